@@ -1,0 +1,1 @@
+"""Triangulations as plain arrays: topology, geometry, ordering and generators."""

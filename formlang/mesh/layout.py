@@ -1,0 +1,56 @@
+"""Where each cell sits in memory: blocks of SIMD lanes, the owned cells first and then the halo."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Bools, Floats, Ints, aligned_copy
+from .geometry import Geometry, Where
+
+
+class Layout:
+    """The slots of one process. Slot s is lane s % lanes of block s // lanes.
+
+    A last block is filled up with copies of its last cell, so that spare lanes hold valid numbers.
+    """
+
+    def __init__(self, geometry: Geometry, lanes: int, owned: Ints) -> None:
+        self.geometry, self.lanes, self.owned = geometry, lanes, owned
+        partner = geometry.topology.partner
+        outside = np.zeros(len(partner), bool)
+        outside[partner[owned][partner[owned] >= 0] // 3] = True
+        outside[owned] = False
+        self.halo: Ints = np.flatnonzero(outside)
+        parts = [np.r_[part, np.repeat(part[-1:], -len(part) % lanes)] for part in (owned, self.halo)]
+        #: The user's number of the cell in each slot.
+        self.cells: Ints = np.concatenate(parts)
+        self.owned_blocks, self.blocks = len(parts[0]) // lanes, len(self.cells) // lanes
+        #: The slot of each of the user's cells, or -1 if this process does not hold it.
+        self.slots: Ints = np.full(len(partner), -1)
+        self.slots[owned] = np.arange(len(owned))
+        self.slots[self.halo] = len(parts[0]) + np.arange(len(self.halo))
+        self._quantities: dict[tuple[str, Where], Floats] = {}
+
+    def pack(self, per_cell: NDArray[Any]) -> NDArray[Any]:
+        """Turn (user's cell, ...) into (block, ..., lane)."""
+        slots = per_cell[self.cells].reshape(self.blocks, self.lanes, *per_cell.shape[1:])
+        return aligned_copy(np.moveaxis(slots, 1, -1))
+
+    def quantity(self, name: str, where: Where) -> Floats:
+        """A geometric quantity, packed."""
+        if (name, where) not in self._quantities:
+            self._quantities[name, where] = self.pack(self.geometry.quantity(name, where))
+        return self._quantities[name, where]
+
+    def mask(self, faces: Bools) -> Ints:
+        """A choice of (cell, face), packed as words of all ones or all zeros."""
+        return self.pack(-faces.astype(np.int64))
+
+    @cached_property
+    def neighbours(self) -> NDArray[np.int32]:
+        """Packed 4 * slot + face of what lies across each face; a boundary face sees itself."""
+        partner = self.geometry.topology.partner
+        across = np.where(partner < 0, np.arange(partner.size).reshape(-1, 3), partner)
+        return self.pack((4 * np.maximum(self.slots[across // 3], 0) + across % 3).astype(np.int32))
