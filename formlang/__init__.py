@@ -1,0 +1,106 @@
+"""Weak forms in Python, run as vectorised C kernels on triangles and prisms."""
+
+from sympy import (
+    Abs,
+    Max,
+    Min,
+    Piecewise,
+    acos,
+    asin,
+    atan,
+    atan2,
+    cos,
+    cosh,
+    erf,
+    exp,
+    log,
+    pi,
+    sign,
+    sin,
+    sinh,
+    sqrt,
+    tan,
+    tanh,
+)
+
+from .errors import CompileError, FormError, FormlangError, InputError, MeshError, SolverError
+from .io.meshes import read_mesh
+from .language.algebra import (
+    Identity,
+    as_matrix,
+    as_vector,
+    avg,
+    cross,
+    dot,
+    half_jump,
+    inner,
+    jump,
+    minus,
+    outer,
+    perp,
+    plus,
+    sym,
+    tr,
+    transpose,
+    upwind,
+)
+from .language.branches import absolute, conditional, max_value, min_value
+from .language.calculus import Dt, div, div_h, dz, grad, grad_h, grad_layer
+from .language.equations import Equations
+from .language.forms import Form, explicit, implicit
+from .language.geometry import (
+    CellVolume,
+    FacetArea,
+    FacetNormal,
+    LayerFraction,
+    LayerThickness,
+    SpatialCoordinate,
+    cartesian,
+    east_north,
+    height,
+    latitude,
+    longitude,
+    tangent,
+)
+from .language.measures import dP, dS, ds, ds_b, dS_h, ds_t, dS_v, ds_v, dx
+from .language.spaces import FunctionSpace
+from .language.tensors import Expression, as_expression
+from .language.terminals import Constant, TestFunction, TrialFunction, sources_of
+from .language.transforms import action, derivative, equation, replace
+from .runtime.assembly import Assembler, Interpolator, assemble, generate_c
+from .runtime.boundary import DirichletBC
+from .runtime.calls import profile
+from .runtime.extrusion import ExtrudedMesh, extrude
+from .runtime.functions import Function
+from .runtime.limiting import ColumnRange, Limiter
+from .runtime.meshes import (
+    Mesh,
+    graded_disc_mesh,
+    graded_rectangle_mesh,
+    graded_sphere_mesh,
+    icosahedral_mesh,
+    rectangle_mesh,
+)
+from .runtime.parallel import world
+from .runtime.sampling import Probe
+from .runtime.solving import Solver, solve
+from .runtime.stepping import TimeStepper
+from .runtime.tableaux import IMEX, SCHEMES, Tableau
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "IMEX", "SCHEMES", "Abs", "Assembler", "CellVolume", "ColumnRange", "CompileError", "Constant",
+    "DirichletBC", "Dt", "Equations", "Expression", "ExtrudedMesh", "FacetArea", "FacetNormal", "Form",
+    "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError", "Interpolator",
+    "LayerFraction", "LayerThickness", "Limiter", "Max", "Mesh", "MeshError", "Min", "Piecewise", "Probe",
+    "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TrialFunction",
+    "absolute", "acos", "action", "as_expression", "as_matrix", "as_vector", "asin", "assemble", "atan",
+    "atan2", "avg", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS", "dS_h", "dS_v",
+    "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz", "east_north", "equation",
+    "erf", "exp", "explicit", "extrude", "generate_c", "grad", "grad_h", "grad_layer", "graded_disc_mesh",
+    "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "height", "icosahedral_mesh", "implicit",
+    "inner", "jump", "latitude", "log", "longitude", "max_value", "min_value", "minus", "outer", "perp",
+    "pi", "plus", "profile", "read_mesh", "rectangle_mesh", "replace", "sign", "sin", "sinh", "solve",
+    "sources_of", "sqrt", "sym", "tan", "tangent", "tanh", "tr", "transpose", "upwind", "world",
+]  # fmt: skip

@@ -1,10 +1,13 @@
 """Array types, and storage that vector instructions can load."""
 
 import math
+import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .errors import MeshError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,3 +29,12 @@ def aligned_copy(array: NDArray[Any]) -> NDArray[Any]:
     copy = aligned_zeros(array.shape, array.dtype)
     copy[...] = array
     return copy
+
+
+def check_memory(size: float, what: str) -> None:
+    """Refuse to allocate more bytes than this machine has."""
+    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if size > available:
+        raise MeshError(
+            f"{what} need {size / 1e9:,.0f} GB or more, and this machine has {available / 1e9:,.0f} GB."
+        )

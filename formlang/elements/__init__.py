@@ -1,0 +1,1 @@
+"""Reference cells: bases and quadrature."""

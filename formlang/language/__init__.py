@@ -1,0 +1,1 @@
+"""The form language: terminals, operators, measures, forms and their checks."""

@@ -136,5 +136,7 @@ class Topology:
             raise MeshError("the surface has only one side, so it has no upward direction.")
         # Up is away from the origin; a plane through the origin takes +z.
         outward = (normals * corners.mean(1)).sum(1) + 1e-9 * np.abs(points).max() * normals[:, 2]
-        score = np.bincount(given, outward, labels.max() + 1) - np.bincount(mirrored, outward, labels.max() + 1)
+        score = np.bincount(given, outward, labels.max() + 1) - np.bincount(
+            mirrored, outward, labels.max() + 1
+        )
         return (score[given] < 0) | ((score[given] == 0) & (given > mirrored))

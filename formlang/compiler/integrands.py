@@ -1,0 +1,171 @@
+"""Fuses the integrals of a form that share a region and a rule, and finds the factors of their arguments."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..language.forms import Form, Integral, Region
+from ..language.terminals import Argument, sources_of
+from .differentiation import directional_derivative, linear_factors
+from .graph import Graph, Level, Node, reachable
+from .pointwise import Point, Quantity, Sample, degree_in_normal, sample_leaf
+from .scalars import evaluate_nodes
+from .signature import Inputs
+
+#: A test function's sample and, in a bilinear form, a trial function's.
+Arguments = tuple[Sample, ...]
+
+
+@dataclass
+class Integrand:
+    """The sum, over `factors`, of a pointwise factor times its arguments."""
+
+    mesh: Any
+    region: Region
+    degree: tuple[int, int]
+    selection: int | None
+    names: list[str] = field(default_factory=list)
+    factors: dict[Arguments, Node] = field(default_factory=dict)
+
+
+def lower_form(form: Form, inputs: Inputs, graph: Graph, *, neighbours_only: bool = False) -> list[Integrand]:
+    """One integrand for each region and rule. On lateral faces only side 0 is tested.
+
+    With `neighbours_only`, the last derivative of each integral moves only what lies across a lateral face.
+    """
+    groups: dict[tuple[Any, ...], list[Integral]] = {}
+    for integral in form.integrals:
+        if integral.region is Region.SIDE or not neighbours_only:
+            key = (integral.mesh, integral.region, _rule(integral), inputs.selection(integral))
+            groups.setdefault(key, []).append(integral)
+    integrands = []
+    for key, integrals in groups.items():
+        factors = _test_factors(integrals, inputs, graph, True, neighbours_only)
+        if integrals[0].region is Region.SIDE:
+            factors = _oriented(
+                factors, _test_factors(integrals, inputs, graph, False, neighbours_only), graph
+            )
+        integrand = Integrand(*key, names=list(dict.fromkeys(i.name for i in integrals if i.name)))
+        for test, factor in factors.items():
+            if not form.trials:
+                integrand.factors[test,] = factor
+            for trial, entry in linear_factors(factor, Level.TRIAL).items():
+                integrand.factors[test, trial] = entry
+        if integrand.factors:
+            integrands.append(integrand)
+    return integrands
+
+
+def at_zero(integrands: Sequence[Integrand], slots: Sequence[int], graph: Graph) -> list[Integrand]:
+    """The integrands where the fields in some slots are zero."""
+    values: dict[Node, Node] = {}
+    for node in reachable(factor for integrand in integrands for factor in integrand.factors.values()):
+        if node.op != "leaf":
+            values[node] = graph.like(node, [values[argument] for argument in node.args])
+        else:
+            values[node] = graph.zero if isinstance(node.value, Sample) and node.value.slot in slots else node
+    kept = [
+        {key: values[f] for key, f in i.factors.items() if values[f] is not graph.zero} for i in integrands
+    ]
+    return [replace(integrand, factors=factors) for integrand, factors in zip(integrands, kept) if factors]
+
+
+def _rule(integral: Integral) -> tuple[int, int]:
+    """The degree, made the same for degrees that give the same points."""
+    horizontal, vertical = integral.degree
+    if integral.region is Region.NODES:
+        return 0, 0
+    lateral = integral.region in (Region.SIDE, Region.WALL)
+    has_height = integral.mesh.extruded and (lateral or integral.region is Region.CELL)
+    return horizontal | lateral, (vertical | 1) * has_height
+
+
+def _test_factors(
+    integrals: Sequence[Integral], inputs: Inputs, graph: Graph, leading: bool, neighbours_only: bool
+) -> dict[Sample, Node]:
+    total = graph.total(_lower(integral, inputs, graph, leading, neighbours_only) for integral in integrals)
+    factors = linear_factors(total, Level.TEST)
+    lateral = integrals[0].region is Region.SIDE
+    return {test: factor for test, factor in factors.items() if not (lateral and test.side)}
+
+
+def _lower(integral: Integral, inputs: Inputs, graph: Graph, leading: bool, neighbours_only: bool) -> Node:
+    tested = any(isinstance(source, Argument) and source.is_test for source in sources_of(integral.integrand))
+    point = Point(
+        graph,
+        inputs,
+        integral.mesh,
+        integral.region,
+        leading=leading,
+        unit_normal=degree_in_normal(integral.plain) != 1,
+        # The derivative of a functional turns fields into test functions, of which each cell keeps its own.
+        averaged=not tested,
+    )
+    node = point.lower(integral.plain) * (graph.one if tested else point.weight)
+    for variation in integral.variations:
+        slots = {inputs.slots[unknown]: inputs.slots[direction] for unknown, direction in variation}
+        first_side = int(neighbours_only and variation is integral.variations[-1])
+        node = directional_derivative(node, _mover(graph, inputs, slots, first_side))
+    return node
+
+
+def _mover(
+    graph: Graph, inputs: Inputs, slots: dict[int, int], first_side: int
+) -> Callable[[Any], Node | None]:
+    def move(key: Any) -> Node | None:
+        if isinstance(key, Sample) and key.slot in slots and key.side >= first_side:
+            return sample_leaf(graph, inputs, key._replace(slot=slots[key.slot]))
+        return None
+
+    return move
+
+
+def _oriented(leading: dict[Sample, Node], trailing: dict[Sample, Node], graph: Graph) -> dict[Sample, Node]:
+    """The factors of a cell that may be either side of its face. Most fluxes do not care which."""
+    tests = sorted({*leading, *trailing})
+    pairs = [(leading.get(test, graph.zero), trailing.get(test, graph.zero)) for test in tests]
+    leads = graph.leaf(Quantity("leads", 0), Level.COLUMN)
+    return {
+        test: pair[0] if same else graph.select(leads, *pair)
+        for test, pair, same in zip(tests, pairs, _identical(pairs))
+    }
+
+
+def _share(test: Any) -> Any:
+    """A smooth stand-in for test > 0, with the same rule for a change of sign."""
+    return 0.5 + 0.4 * np.sin(test)
+
+
+# With these in place of the branches, a random point tries every branch, however rarely it is taken.
+_SMOOTH: dict[str, Callable[..., Any]] = {
+    "select": lambda test, chosen, otherwise: _share(test) * chosen + _share(-test) * otherwise,
+    "abs": lambda a: a * (_share(a) - _share(-a)),
+    "sqrt": lambda a: np.sqrt(np.hypot(a, 1) + a),
+    "pow": lambda base, exponent: (np.hypot(base, 1) + base) ** np.sin(exponent),
+    "log": lambda a: np.log(np.hypot(a, 1) + a),
+    "floor": np.sin,
+    "ceil": np.cos,
+}
+
+
+def _identical(pairs: Sequence[tuple[Node, Node]]) -> list[bool]:
+    """Whether each pair is one function: at random points, and at small whole numbers, which make ties."""
+    random = np.random.default_rng(0)
+    roots = [node for pair in pairs for node in pair]
+    smooth = evaluate_nodes(roots, lambda _: random.uniform(0.5, 1.5, 16), _SMOOTH)
+    density = np.linspace(0.2, 1, 512)
+    tied = evaluate_nodes(roots, lambda _: random.integers(-1, 3, 512) * (random.random(512) < density) * 1.0)
+
+    def agree(values: list[Any], pair: int, floor: float) -> Any:
+        first, second = values[2 * pair : 2 * pair + 2]
+        return np.abs(first - second) <= 1e-11 * (np.abs(first) + np.abs(second)) + floor
+
+    with np.errstate(all="ignore"):
+        defined = [np.isfinite(tied[2 * k] + tied[2 * k + 1]) for k in range(len(pairs))]
+        return [
+            first is second
+            or bool(np.all(agree(smooth, k, 0)) and np.all(agree(tied, k, 1e-12) | ~defined[k]))
+            for k, (first, second) in enumerate(pairs)
+        ]

@@ -1,0 +1,195 @@
+"""Finds a kernel among the prebuilt ones or in the cache, or builds it, and loads it with cffi.
+
+An entry is KEY.json, KEY.c and a library named after its own checksum. Each is written elsewhere and then
+renamed, the JSON last, so neither a killed compile nor a race between processes leaves a broken entry.
+"""
+
+import atexit
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from .. import kernels_generated
+from ..errors import CompileError
+from .kernels import Generated
+from .toolchain import compile_library, compiler_command, target
+
+
+@cache
+def ffi() -> Any:
+    """Every library has the one entry point `kernel`, which returns how many of its blocks failed."""
+    import cffi
+
+    interface = cffi.FFI()
+    interface.cdef("long kernel(long blocks, long layers, int threads, int mode, void **, const double *);")
+    return interface
+
+
+@dataclass
+class Kernel:
+    """A cache entry. Its compiler may still be running: only the first call waits for it."""
+
+    facts: dict[str, Any]
+    library: Future[Path] | Path | None
+
+    def wait(self) -> Path | None:
+        """The library, once it is built."""
+        return self.library.result() if isinstance(self.library, Future) else self.library
+
+    @cached_property
+    def function(self) -> Any:
+        """The entry point."""
+        try:
+            self._handle = ffi().dlopen(str(self.wait()))
+        except OSError as error:
+            raise CompileError(
+                f"a compiled kernel cannot be loaded: {error}. Does its folder allow programs? "
+                "FORMLANG_CACHE names another."
+            ) from error
+        return self._handle.kernel
+
+
+@dataclass
+class Collection:
+    """The kernels that were asked for while prebuilding into a folder, and which of them were new."""
+
+    folder: Path
+    kernels: dict[str, Kernel] = field(default_factory=dict)
+    built: list[str] = field(default_factory=list)
+
+
+_loaded: dict[tuple[str, str, str], Kernel] = {}
+_collections: list[Collection] = []
+
+
+@contextmanager
+def collecting(folder: Path) -> Iterator[Collection]:
+    """Put every kernel that is asked for into this folder, unless it is there already."""
+    _collections.append(collection := Collection(folder))
+    try:
+        yield collection
+        for kernel in collection.kernels.values():
+            kernel.wait()
+    finally:
+        _collections.pop()
+
+
+def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Kernel:
+    """The kernel of this kind and description, generated only if no folder has it."""
+    key = f"{kind}-{_checksum(repr((description, _generator_version(), target())).encode())}"
+    if _collections:
+        collection = _collections[-1]
+        if key not in collection.kernels:
+            if not (kernel := _read(collection.folder, key)):
+                kernel = _build(collection.folder, key, generate())
+                collection.built.append(key)
+            collection.kernels[key] = kernel
+        return collection.kernels[key]
+    compiler, setting = os.environ.get("CC", ""), os.environ.get("FORMLANG_CACHE", "")
+    if (key, compiler, setting) not in _loaded:
+        kernel = _read(kernels_generated.FOLDER, key)
+        if not kernel:
+            folder, own_key = (
+                cache_folder(),
+                key + (f"-{_checksum(compiler.encode())[:6]}" if compiler else ""),
+            )
+            kernel = _read(folder, own_key) or _build(_writable(folder), own_key, generate())
+        _loaded[key, compiler, setting] = kernel
+    return _loaded[key, compiler, setting]
+
+
+def cache_folder() -> Path:
+    """Where new kernels are kept."""
+    if setting := os.environ.get("FORMLANG_CACHE"):
+        return Path(setting).absolute()
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")).absolute() / "formlang"
+
+
+@cache
+def _writable(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        warnings.warn(
+            f"the kernel cache {folder} cannot be written ({error.strerror}), so new kernels last only for "
+            "this run. FORMLANG_CACHE names another folder.",
+            stacklevel=2,
+        )
+        folder = Path(tempfile.mkdtemp(prefix="formlang-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+@cache
+def _generator_version() -> str:
+    """Changes with any file that decides what C a form gives."""
+    package = Path(__file__).parent.parent
+    files = [
+        *package.glob("compiler/*.py"),
+        *package.glob("compiler/templates/*"),
+        *package.glob("elements/*.py"),
+    ]
+    files += [package / "language" / name for name in ("branches.py", "checks.py")]
+    return _checksum(b"".join(path.read_bytes() for path in sorted(files)))
+
+
+def _read(folder: Path, key: str) -> Kernel | None:
+    try:
+        entry = json.loads((folder / f"{key}.json").read_text())
+        if entry["checksum"] is None:
+            return Kernel(entry["facts"], None)
+        library = folder / f"{key}.{entry['checksum']}.so"
+        return (
+            Kernel(entry["facts"], library) if _checksum(library.read_bytes()) == entry["checksum"] else None
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+@cache
+def _compilers(process: int) -> ThreadPoolExecutor:
+    """Compilers run beside the Python that generates the next kernel. A forked process gets its own."""
+    return ThreadPoolExecutor(os.cpu_count())
+
+
+def _build(folder: Path, key: str, generated: Generated) -> Kernel:
+    facts = json.loads(json.dumps(generated.facts))
+    if generated.source is None:
+        _store(folder, key, generated)
+        return Kernel(facts, None)
+    compiler_command()
+    return Kernel(facts, _compilers(os.getpid()).submit(_store, folder, key, generated))
+
+
+def _store(folder: Path, key: str, generated: Generated) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix="building-") as name:
+            scratch, checksum, library = Path(name), None, folder
+            if generated.source is not None:
+                source = folder / f"{key}.c"
+                (scratch / "kernel.c").write_text(generated.source)
+                (scratch / "kernel.c").replace(source)
+                compile_library(source, scratch / "kernel.so")
+                checksum = _checksum((scratch / "kernel.so").read_bytes())
+                library = (scratch / "kernel.so").replace(folder / f"{key}.{checksum}.so")
+            (scratch / "entry.json").write_text(json.dumps({"checksum": checksum, "facts": generated.facts}))
+            (scratch / "entry.json").replace(folder / f"{key}.json")
+    except OSError as error:
+        raise CompileError(f"a kernel cannot be written to {folder}: {error}.") from error
+    return library

@@ -1,0 +1,291 @@
+"""Straight-line arithmetic for one integrand on one cell or facet.
+
+Interpolation and testing contract the vertical and the triangle one at a time. Lateral faces are all seen
+as face 0 of a renumbered cell, so one body serves the three of them. A body that would be too long keeps a
+loop over the horizontal points, and reads its tables.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..elements.quadrature import interval_rule, triangle_rule
+from ..language.forms import Region
+from ..language.spaces import FunctionSpace
+from .graph import Graph, Level, Node, reachable
+from .integrands import Arguments, Integrand
+from .pointwise import Parameter, Quantity, Sample, Vertical
+from .signature import Inputs
+
+#: The estimated number of operations up to which the horizontal points are unrolled.
+UNROLL_LIMIT = 7000
+
+
+class Dof(NamedTuple):
+    """A coefficient of a field or an argument in the cell on one side."""
+
+    slot: int
+    component: int
+    side: int
+    node: int
+    level: int
+
+
+class TableEntry(NamedTuple):
+    """A column of the section's table, at the current horizontal point."""
+
+    column: int
+
+
+class LayerEdge(NamedTuple):
+    """The fraction at the bottom of the layer `offset` above the current one."""
+
+    offset: int
+
+
+@dataclass
+class Section:
+    """What one loop nest computes: a value for each test dof, or each test and trial dof."""
+
+    integrand: Integrand
+    #: Multiplies every value: the triangle's area or the edge's length.
+    size: Node
+    values: dict[tuple[Dof, ...], Node] = field(default_factory=dict)
+    #: Columns over the horizontal points, if those are a loop.
+    table: list[tuple[float, ...]] = field(default_factory=list)
+    repeats: int = 1
+
+
+def face_rule(degree: int) -> tuple[Floats, Floats]:
+    """Gauss points on face 0 of the reference triangle."""
+    along, weights = interval_rule(degree)
+    return np.stack([1 - along, along], 1), weights
+
+
+def mean_rule(mean: str, degree: int) -> tuple[Floats, Floats]:
+    """A rule that averages a polynomial over the "cell" or over the "face"."""
+    return triangle_rule(degree) if mean == "cell" else face_rule(degree)
+
+
+def physical_derivative(orders: Sequence[int], inverse: Any) -> list[tuple[tuple[int, int], Any]]:
+    """A derivative in x and y, as reference derivatives and their factors, from inverse(reference, axis)."""
+    factors: dict[tuple[int, int], Any] = {}
+    axes = [0] * orders[0] + [1] * orders[1]
+    for choice in product((0, 1), repeat=len(axes)):
+        factor = 1.0
+        for reference, axis in zip(choice, axes):
+            factor = inverse(reference, axis) * factor
+        key = (choice.count(0), choice.count(1))
+        factors[key] = factor + factors.get(key, 0.0)
+    return list(factors.items())
+
+
+def build_sections(
+    integrand: Integrand, inputs: Inputs, graph: Graph, collocated: bool = False
+) -> list[Section]:
+    """The sections of an integrand. `collocated` gives the arguments a basis with nodes at the points."""
+    whole = _Builder(integrand, inputs, graph, collocated)
+    if not whole.rolled or len(next(iter(integrand.factors))) == 1:
+        return [whole.integrate(integrand.factors)]
+    # A compiler's time grows faster than a function's length, so a large matrix goes row by row.
+    rows: dict[tuple[int, ...], dict[Arguments, Node]] = {}
+    for arguments, factor in integrand.factors.items():
+        rows.setdefault(arguments[0][:3], {})[arguments] = factor
+    return [_Builder(integrand, inputs, graph, collocated).integrate(factors) for factors in rows.values()]
+
+
+def build_interpolation(integrand: Integrand, inputs: Inputs, graph: Graph) -> Section:
+    """The factors' values at the nodes of their one space."""
+    return _Builder(integrand, inputs, graph, False, unroll=True).interpolate()
+
+
+class _Builder:
+    def __init__(
+        self, integrand: Integrand, inputs: Inputs, graph: Graph, collocated: bool, unroll: bool = False
+    ) -> None:
+        self.integrand, self.inputs, self.graph, self.collocated = integrand, inputs, graph, collocated
+        self.region = integrand.region
+        self.nodes = reachable(integrand.factors.values())
+        (self.points, self.weights), (self.heights, self.height_weights) = self._rules(unroll)
+        self.rolled = not (unroll or collocated) and len(self.points) > 1 and self._cost() > UNROLL_LIMIT
+        self.point_range = range(1 if self.rolled else len(self.points))
+        name = {Region.SIDE: "length", Region.WALL: "length", Region.NODES: None}.get(self.region, "area")
+        size = graph.leaf(Quantity(name, 0), Level.COLUMN) if name else graph.one
+        self.section = Section(integrand, size, repeats=len(self.points) if self.rolled else 1)
+        self._tables: dict[Any, list[list[Node]]] = {}
+
+    def _space(self, sample: Sample) -> FunctionSpace:
+        return self.inputs.sources[sample.slot].space
+
+    def _rules(self, at_test_nodes: bool) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        horizontal, vertical = self.integrand.degree
+        single = np.ones(1), np.ones(1)
+        if self.region is Region.NODES:
+            samples = [arguments[0] for arguments in self.integrand.factors]
+            known = [node.value for node in self.nodes if isinstance(node.value, Sample)]
+            spaces = [self._space(sample) for sample in (samples if at_test_nodes else known + samples)]
+            points = max((space.triangle for space in spaces), key=lambda element: element.size).nodes
+            interval = max(spaces, key=lambda space: space.levels).interval
+            heights = interval.nodes if interval else np.full(1, 0.5)
+            return (points, np.ones(len(points))), (heights, np.ones(len(heights)))
+        if self.region in (Region.SIDE, Region.WALL):
+            return face_rule(horizontal), interval_rule(vertical)
+        if self.region is Region.CELL:
+            return triangle_rule(horizontal), interval_rule(vertical)
+        return triangle_rule(horizontal), (np.zeros(1), single[1]) if self.region is Region.BOTTOM else single
+
+    def _cost(self) -> int:
+        samples = [node.value for node in self.nodes if isinstance(node.value, Sample)]
+        at_point = len(self.nodes) + sum(2 * self._space(sample).triangle.size for sample in samples)
+        outputs = sum(
+            int(
+                np.prod(
+                    [self._space(sample).triangle.size * self._space(sample).levels for sample in arguments]
+                )
+            )
+            for arguments in self.integrand.factors
+        )
+        return len(self.points) * (len(self.heights) * at_point + outputs)
+
+    def _by_point(self, values: Floats) -> list[Node]:
+        """A node for each point of the body, from a number for each point of the rule."""
+        values = np.where(np.abs(values) < 1e-13, 0.0, values)
+        if not self.rolled or np.ptp(values) < 1e-14:
+            return [self.graph.literal(values[point]) for point in self.point_range]
+        column = tuple(values.tolist())
+        if column not in self.section.table:
+            self.section.table.append(column)
+        return [self.graph.leaf(TableEntry(self.section.table.index(column)), Level.COLUMN)]
+
+    def _triangle_table(self, sample: Sample, orders: tuple[int, int]) -> list[list[Node]]:
+        """Reference derivatives, as [point][node]."""
+        element = self._space(sample).triangle
+        key = (element, orders, sample.mean)
+        if key not in self._tables:
+            if sample.mean:
+                points, weights = mean_rule(sample.mean, element.degree)
+                table = np.tile(weights @ element.tabulate(points, orders), (len(self.points), 1))
+            else:
+                table = element.tabulate(self.points, orders)
+            self._tables[key] = [list(row) for row in zip(*map(self._by_point, table.T))]
+        return self._tables[key]
+
+    def _interval_table(self, sample: Sample) -> Floats:
+        """(height, level); the upper prism is met at its bottom."""
+        interval = self._space(sample).interval
+        if interval is None:
+            return np.ones((len(self.heights), 1))
+        heights = 1 - self.heights if self.region is Region.LAYER and sample.side else self.heights
+        table = interval.tabulate(heights, sample.orders[2])
+        return np.where(np.abs(table) < 1e-13, 0.0, table)
+
+    def _derivative(self, sample: Sample) -> list[tuple[tuple[int, int], Node]]:
+        side = sample.side if self.region is Region.SIDE else 0
+
+        def inverse(reference: int, axis: int) -> Node:
+            return self.graph.leaf(Quantity(f"inverse{reference}{axis}", side), Level.COLUMN)
+
+        return [(orders, self.graph.wrap(f)) for orders, f in physical_derivative(sample.orders, inverse)]
+
+    def _dot(self, weights: Sequence[float], values: Sequence[Node]) -> Node:
+        return self.graph.dot([self.graph.literal(weight) for weight in weights], values)
+
+    def _interpolated(self, sample: Sample, point: int, height: int) -> Node:
+        graph, space = self.graph, self._space(sample)
+        level = Level.CELL if space.interval else Level.COLUMN
+        row = self._interval_table(sample)[height]
+        nodal = [
+            self._dot(row, [graph.leaf(Dof(*sample[:3], node, a), level) for a in range(space.levels)])
+            for node in range(space.triangle.size)
+        ]
+        return graph.total(
+            factor * graph.dot(self._triangle_table(sample, orders)[point], nodal)
+            for orders, factor in self._derivative(sample)
+        )
+
+    def _vertical(self, key: Vertical, height: int) -> Node:
+        bottom, top = (self.graph.leaf(LayerEdge(key.side + k), Level.LAYER) for k in (0, 1))
+        position = self.heights[height]
+        return top - bottom if key.name == "step" else self._dot([1 - position, position], [bottom, top])
+
+    def _at(self, point: int, height: int) -> dict[Node, Node]:
+        """Each pointwise node at one quadrature point."""
+        values: dict[Node, Node] = {}
+        for node in self.nodes:
+            key = node.value
+            if node.op != "leaf":
+                values[node] = self.graph.like(node, [values[argument] for argument in node.args])
+            elif isinstance(key, Quantity | Parameter):
+                values[node] = self.graph.leaf(key, node.level)
+            elif isinstance(key, Vertical):
+                values[node] = self._vertical(key, height)
+            else:
+                values[node] = self._interpolated(key, point, height)
+        return values
+
+    def _basis(self, sample: Sample, point: int) -> list[Node]:
+        """An argument's horizontal basis functions, or a physical derivative of them."""
+        size = self._space(sample).triangle.size
+        if self.collocated:
+            return [self.graph.literal(node == point) for node in range(size)]
+        parts = [(self._triangle_table(sample, orders)[point], f) for orders, f in self._derivative(sample)]
+        return [self.graph.total(factor * row[node] for row, factor in parts) for node in range(size)]
+
+    def interpolate(self) -> Section:
+        for point, height in product(self.point_range, range(len(self.heights))):
+            values = self._at(point, height)
+            for (test,), factor in self.integrand.factors.items():
+                self.section.values[Dof(*test[:3], point, height),] = values[factor]
+        return self.section
+
+    def integrate(self, factors: dict[Arguments, Node]) -> Section:
+        graph = self.graph
+        self.nodes = reachable(factors.values())
+        values = [
+            [self._at(point, height) for point in self.point_range] for height in range(len(self.heights))
+        ]
+        weights = self._by_point(self.weights)
+        # Arguments that differ only in their vertical derivative share the horizontal contraction.
+        families: dict[Arguments, list[Arguments]] = {}
+        for arguments in factors:
+            flat = tuple(sample._replace(orders=(*sample.orders[:2], 0)) for sample in arguments)
+            families.setdefault(flat, []).append(arguments)
+        sums: dict[tuple[Dof, ...], tuple[list[Node], list[Node]]] = {}
+        for flat, members in families.items():
+            # Points with equal basis values, as for linear gradients, are added up first.
+            alike: dict[Any, list[int]] = {}
+            for point in self.point_range:
+                bases = tuple(tuple(self._basis(sample, point)) for sample in flat)
+                alike.setdefault((weights[point], bases), []).append(point)
+            for (weight, bases), points in alike.items():
+                gathered = {
+                    member: [graph.total(row[point][factors[member]] for point in points) for row in values]
+                    for member in members
+                }
+                for levels, value in self._contract_heights(gathered).items():
+                    for nodes in product(*(range(len(basis)) for basis in bases)):
+                        dofs = tuple(Dof(*s[:3], node, a) for s, node, a in zip(flat, nodes, levels))
+                        coefficients, terms = sums.setdefault(dofs, ([], []))
+                        coefficients.append(weight * graph.product(b[i] for b, i in zip(bases, nodes)))
+                        terms.append(value)
+        for dofs in sorted(sums):
+            if (value := graph.dot(*sums[dofs])) is not graph.zero:
+                self.section.values[dofs] = value
+        return self.section
+
+    def _contract_heights(self, factors: dict[Arguments, list[Node]]) -> dict[tuple[int, ...], Node]:
+        """The vertical integral against each combination of the arguments' vertical basis functions."""
+        tables = [[self._interval_table(sample) for sample in arguments] for arguments in factors]
+        values = [value for by_height in factors.values() for value in by_height]
+        contracted = {}
+        for levels in product(*(range(table.shape[1]) for table in tables[0])):
+            weights = [
+                self.height_weights * np.prod([table[:, a] for table, a in zip(member, levels)], axis=0)
+                for member in tables
+            ]
+            contracted[levels] = self._dot(np.concatenate(weights).tolist(), values)
+        return contracted

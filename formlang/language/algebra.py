@@ -1,0 +1,124 @@
+"""Products of vectors and matrices, and values on the two sides of a facet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from ..errors import FormError
+from .branches import IfPositive
+from .tensors import (
+    Expression,
+    as_expression,
+    as_scalar,
+    contract,
+    describe,
+    each,
+    from_array,
+    same_shape,
+    shape_of,
+    to_array,
+)
+from .terminals import restrict
+
+
+def with_shape(
+    value: Expression, shapes: Sequence[tuple[int, ...]], operator: str, wanted: str
+) -> Expression:
+    """The expression, if it has one of the shapes that an operator takes."""
+    if shape_of(value) not in shapes:
+        raise FormError(f"{operator} takes {wanted}, not {describe(value)}.")
+    return as_expression(value)
+
+
+def as_vector(entries: Expression) -> Expression:
+    """A vector from a sequence of scalars."""
+    return with_shape(entries, [shape_of(entries)[:1] or (1,)], "as_vector", "a sequence of scalars")
+
+
+def as_matrix(rows: Expression) -> Expression:
+    """A matrix from a sequence of rows."""
+    return with_shape(rows, [(*shape_of(rows), 1, 1)[:2]], "as_matrix", "a sequence of rows")
+
+
+def Identity(size: int) -> Expression:
+    """The identity matrix."""
+    return as_expression(np.eye(size, dtype=int))
+
+
+def dot(a: Expression, b: Expression) -> Expression:
+    """The sum over the last index of `a` and the first of `b`."""
+    return contract(a, b)
+
+
+def inner(a: Expression, b: Expression) -> Expression:
+    """The sum of the products of all entries."""
+    same_shape("take the inner product of", a, b)
+    return sympy.Add(*(first * second for first, second in zip(to_array(a).flat, to_array(b).flat)))
+
+
+def outer(a: Expression, b: Expression) -> Expression:
+    """outer(a, b)[i, j] = a[i] b[j]."""
+    return from_array(np.multiply.outer(to_array(a), to_array(b)))
+
+
+def cross(a: Expression, b: Expression) -> Expression:
+    """The cross product of 3-vectors, or its vertical component for horizontal vectors."""
+    same_shape("take the cross product of", a, b)
+    a, b = with_shape(a, [(2,), (3,)], "cross", "vectors of 2 or 3 components"), as_expression(b)
+    if len(a) == 2:
+        return a[0] * b[1] - a[1] * b[0]
+    return as_vector([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
+
+
+def perp(u: Expression) -> Expression:
+    """e_z x u."""
+    u = with_shape(u, [(2,), (3,)], "perp", "a vector of 2 or 3 components")
+    return as_vector([-u[1], u[0], 0][: len(u)])
+
+
+def transpose(a: Expression) -> Expression:
+    """The transpose of a matrix."""
+    return as_matrix(a).T
+
+
+def tr(a: Expression) -> Expression:
+    """The trace of a square matrix."""
+    return inner(a, Identity(len(as_matrix(a))))
+
+
+def sym(a: Expression) -> Expression:
+    """The symmetric part of a square matrix."""
+    return (transpose(a) + a) / 2
+
+
+def plus(a: Expression) -> Expression:
+    """The value on the "+" side of a facet. Between layers that is the lower prism."""
+    return restrict(a, "+")
+
+
+def minus(a: Expression) -> Expression:
+    """The value on the "-" side of a facet."""
+    return restrict(a, "-")
+
+
+def avg(a: Expression) -> Expression:
+    """(a+ + a-) / 2."""
+    return (plus(a) + minus(a)) / 2
+
+
+def jump(a: Expression, n: Expression = None) -> Expression:
+    """a+ - a-. With a normal, as in UFL: a+ n+ + a- n-, contracted if `a` is not a scalar."""
+    if n is None:
+        return plus(a) - minus(a)
+    return 2 * avg(dot(a, n) if shape_of(a) else as_scalar(a) * as_expression(n))
+
+
+def half_jump(a: Expression) -> Expression:
+    """(a+ - a-) / 2, the bracket [a] of Blaise et al. (2010)."""
+    return jump(a) / 2
+
+
+def upwind(a: Expression, un: Expression) -> Expression:
+    """a+ where the velocity `un` along n("+") is positive, else a-."""
+    return each(lambda first, second: IfPositive(as_scalar(un), first, second), plus(a), minus(a))

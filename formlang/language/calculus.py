@@ -1,0 +1,158 @@
+"""Derivatives in space and time. The chain rule runs down to the terminals at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..errors import FormError
+from .algebra import with_shape
+from .branches import IfPositive, without_piecewise
+from .tensors import Expression, brief, describe, each, from_array, shape_of, to_array
+from .terminals import LAYER_X, LAYER_Y, Constant, Geometric, Terminal, X, Y, Z, sources_of
+from .walk import fold
+
+_ZERO = sympy.S.Zero
+_STEPS = (sympy.sign, sympy.Heaviside, sympy.floor, sympy.ceiling)
+
+
+class TimeDerivative(sympy.Function):
+    """The mark that `Dt` leaves for a time stepper."""
+
+    @classmethod
+    def eval(cls, content: Any) -> Any:
+        return _ZERO if content.is_Number else None
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Dt({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\partial_t\left({printer._print(self.args[0])}\right)"
+
+
+def Dt(a: Expression) -> Expression:
+    """The time derivative. `Dt(a) * v * dx` is d/dt of the integral of a v, so it conserves on a moving mesh."""
+    return each(TimeDerivative, a)
+
+
+def _terminal_partial(terminal: Terminal, axis: int) -> Any:
+    source = terminal.source
+    if isinstance(source, Constant):
+        return _ZERO
+    kind = source.kind if isinstance(source, Geometric) else "field"
+    if kind in ("normal", "volume", "area", "frame"):
+        return _ZERO
+    if not source.mesh.extruded or kind == "thickness" or kind.startswith("coordinate"):
+        if axis == Z:
+            return _ZERO
+        axis %= LAYER_X
+    if kind.startswith("coordinate") and not source.mesh.curved:
+        return sympy.Integer(kind == f"coordinate{axis}")
+    if kind == "height" and not terminal.derivative and axis <= Z:
+        return sympy.Integer(axis == Z)
+    axes = (*terminal.derivative, axis)
+    if source.mesh.extruded and (len(axes) > 2 or (len(axes) == 2 and max(axes) > Z)):
+        raise FormError(
+            f"{terminal} cannot be differentiated again: on prisms, fields have derivatives up to the second, "
+            "and only the first along a layer. Integrate by parts."
+        )
+    return Terminal(source, terminal.component, axes, terminal.side)
+
+
+def _scalar_partial(expression: Any, axis: int) -> Any:
+    def rule(part: Any, slopes: list[Any]) -> Any:
+        if isinstance(part, Terminal):
+            return _terminal_partial(part, axis)
+        if isinstance(part, _STEPS) or all(slope is _ZERO for slope in slopes):
+            return _ZERO
+        arguments = part.args
+        if isinstance(part, sympy.Add | TimeDerivative):
+            return part.func(*slopes)
+        if isinstance(part, IfPositive):
+            return IfPositive(arguments[0], *slopes[1:])
+        if isinstance(part, sympy.Abs):
+            return IfPositive(arguments[0], slopes[0], IfPositive(-arguments[0], -slopes[0], 0))
+        if isinstance(part, sympy.Max | sympy.Min):
+            sign = 1 if isinstance(part, sympy.Max) else -1
+            best, slope = arguments[0], slopes[0]
+            for value, rate in zip(arguments[1:], slopes[1:]):
+                gap = sign * (value - best)
+                best, slope = IfPositive(gap, value, best), IfPositive(gap, rate, slope)
+            return slope
+        return sympy.Add(*(_outer_slope(part, k) * slope for k, slope in enumerate(slopes) if slope != 0))
+
+    return fold(without_piecewise(expression), rule)
+
+
+def _outer_slope(part: Any, index: int) -> Any:
+    """The derivative of a product, power or function with respect to one of its arguments."""
+    if isinstance(part, sympy.Mul):
+        return sympy.Mul(*part.args[:index], *part.args[index + 1 :])
+    if isinstance(part, sympy.Pow):
+        return part * sympy.log(part.base) if index else part.exp * part.base ** (part.exp - 1)
+    if isinstance(part, sympy.Mod):
+        return -sympy.floor(part.args[0] / part.args[1]) if index else sympy.S.One
+    if not isinstance(part, sympy.Function):
+        raise FormError(f"cannot differentiate {brief(part)}.")
+    return part.fdiff(index + 1)
+
+
+def partial(a: Expression, axis: int) -> Expression:
+    """The derivative of each entry along one direction."""
+    return each(lambda entry: _scalar_partial(entry, axis), a)
+
+
+def _gradient(a: Expression, axes: Sequence[int]) -> Expression:
+    return from_array(np.stack([to_array(partial(a, axis)) for axis in axes], -1))
+
+
+def _divergence(a: Expression, axes: Sequence[int]) -> Expression:
+    entries = to_array(a)
+    return sum(partial(from_array(entries[..., k]), axis) for k, axis in enumerate(axes))
+
+
+def _dimension(a: Expression, operator: str) -> int:
+    dimensions = [source.mesh.dimension for source in sources_of(a) if source.mesh]
+    if not dimensions:
+        raise FormError(f"{operator} cannot tell the mesh from {describe(a)}, which is uniform in space.")
+    return max(dimensions)
+
+
+def grad(a: Expression) -> Expression:
+    """grad(u)[i, j] is du_i/dx_j: two directions for what lives on triangles, three on prisms."""
+    return _gradient(a, (X, Y, Z)[: _dimension(a, "grad")])
+
+
+def grad_h(a: Expression) -> Expression:
+    """The horizontal gradient, at constant z."""
+    return _gradient(a, (X, Y))
+
+
+def grad_layer(a: Expression) -> Expression:
+    """The horizontal gradient along a sloping layer, at constant `LayerFraction`."""
+    return _gradient(a, (LAYER_X, LAYER_Y))
+
+
+def div(a: Expression) -> Expression:
+    """The divergence, over the last index. That of a horizontal vector is horizontal."""
+    shape = shape_of(a)
+    with_shape(a, [(*shape[:-1], 2), (*shape[:-1], 3)], "div", "a vector or rows of 2 or 3 components")
+    if shape[-1] == 3 and all(s.mesh.curved and not s.mesh.extruded for s in sources_of(a) if s.mesh):
+        raise FormError(f"div on a curved surface takes a horizontal vector, not {describe(a)}. Use tangent.")
+    return _divergence(a, (X, Y, Z)[: shape[-1]])
+
+
+def div_h(a: Expression) -> Expression:
+    """The divergence of the horizontal components, at constant z."""
+    shape = shape_of(a)
+    with_shape(a, [(*shape[:-1], 2), (*shape[:-1], 3)], "div_h", "a vector or rows of 2 or 3 components")
+    return _divergence(a, (X, Y))
+
+
+def dz(a: Expression) -> Expression:
+    """The vertical derivative."""
+    return partial(a, Z)

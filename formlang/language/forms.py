@@ -1,0 +1,210 @@
+"""Forms: sums of integrals, which carry a name and an IMEX label."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from ..errors import FormError, choices
+from ..mesh.data import Tag
+from .branches import without_piecewise
+from .spaces import Domain
+from .tensors import Expression, as_scalar, brief, is_expression
+from .terminals import Argument, Discrete, Field, Source, sources_of
+
+
+class Region(Enum):
+    """Where an integral is taken. The value is the measure's name on prisms."""
+
+    CELL = "dx"
+    SIDE = "dS_v"
+    LAYER = "dS_h"
+    WALL = "ds_v"
+    TOP = "ds_t"
+    BOTTOM = "ds_b"
+    NODES = "dP"
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """One integrand on one region."""
+
+    integrand: Any
+    region: Region
+    mesh: Domain
+    #: The quadrature degree along the horizontal and along the vertical.
+    degree: tuple[int, int]
+    #: The facets are those with one of `tags` (all, if None) and with none of `without`.
+    tags: tuple[Tag, ...] | None = None
+    without: tuple[Tag, ...] = ()
+    name: str | None = None
+    implicit: bool = False
+    #: Derivatives still to be taken, in order, each with respect to fields and in given directions.
+    variations: tuple[tuple[tuple[Field, Discrete], ...], ...] = ()
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        """All that the value depends on, the mesh's placement too."""
+        directions = [source for variation in self.variations for pair in variation for source in pair]
+        found = {s.label: s for s in (*sources_of(self.integrand), *directions, *self.mesh.placement)}
+        return [found[label] for label in sorted(found)]
+
+    @cached_property
+    def plain(self) -> Any:
+        """The integrand with no Piecewise: all passes after the checks read this one."""
+        return without_piecewise(self.integrand)
+
+    @property
+    def measure(self) -> str:
+        """The measure, as it is written."""
+        name = self.region.value if self.mesh.extruded else self.region.value.removesuffix("_v")
+        details = [*map(repr, self.tags or ()), *([f"without={list(self.without)}"] if self.without else [])]
+        return f"{name}({', '.join(details)})" if details else name
+
+    @property
+    def title(self) -> str:
+        """How messages refer to this integral."""
+        return f"term {self.name!r}" if self.name else f"the term {brief(self.integrand)}"
+
+    def __str__(self) -> str:
+        text = f"({self.integrand}) * {self.measure}"
+        for variation in self.variations:
+            text = f"derivative({text}, {', '.join(field.name for field, _ in variation)})"
+        return text
+
+    def _latex(self, printer: Any) -> str:
+        kind, _, place = self.measure.partition("(")[0].partition("_")
+        measure = rf"\mathrm{{d}}{kind[1]}" + (f"_{place}" if place else "")
+        text = rf"\int \left({printer._print(self.integrand)}\right) \, {measure}"
+        for variation in self.variations:
+            text = rf"\mathrm{{D}}_{{{', '.join(field._latex(printer) for field, _ in variation)}}} {text}"
+        return text
+
+
+class Form:
+    """A sum of integrals. Forms add, subtract and scale, and are never changed in place."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, integrals: Iterable[Integral] = ()) -> None:
+        self.integrals = tuple(integral for integral in integrals if integral.integrand != 0)
+        #: What the runtime has prepared for this form.
+        self._prepared: Any = None
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        """All that the form depends on, in order of creation."""
+        found = {source.label: source for integral in self.integrals for source in integral.sources}
+        return [found[label] for label in sorted(found)]
+
+    @property
+    def tests(self) -> list[Argument]:
+        """The test functions, in order of creation of their unknowns."""
+        return [source for source in self.sources if isinstance(source, Argument) and source.is_test]
+
+    @property
+    def trials(self) -> list[Argument]:
+        """The trial functions, in order of creation of their unknowns."""
+        return [source for source in self.sources if isinstance(source, Argument) and not source.is_test]
+
+    @property
+    def terms(self) -> dict[str, Form]:
+        """The named terms."""
+        names = dict.fromkeys(integral.name for integral in self.integrals if integral.name)
+        return {name: Form(i for i in self.integrals if i.name == name) for name in names}
+
+    @property
+    def degrees(self) -> list[tuple[str | None, str, tuple[int, ...]]]:
+        """Each integral's name, measure and quadrature degree (horizontal, then vertical on prisms)."""
+        return [(i.name, i.measure, i.degree[: 1 + i.mesh.extruded]) for i in self.integrals]
+
+    def named(self, name: str) -> Form:
+        """This form as one term of that name."""
+        return Form(replace(integral, name=name) for integral in self.integrals)
+
+    def without(self, *names: str) -> Form:
+        """This form less the named terms."""
+        for name in names:
+            if name not in self.terms:
+                raise FormError(f"there is no term {name!r}. {choices(name, self.terms)}")
+        return Form(integral for integral in self.integrals if integral.name not in names)
+
+    def replacing(self, name: str, term: Form) -> Form:
+        """This form with another term under that name."""
+        return self.without(name) + term.named(name)
+
+    def part(self, *, implicit: bool) -> Form:
+        """The terms that are marked implicit, or the others."""
+        return Form(integral for integral in self.integrals if integral.implicit == implicit)
+
+    def map(self, change: Callable[[Any], Any]) -> Form:
+        """This form with change(integrand) for each integrand."""
+        return Form(replace(integral, integrand=change(integral.integrand)) for integral in self.integrals)
+
+    def latex(self) -> str:
+        """The form as LaTeX."""
+        return sympy.latex(self)
+
+    def __add__(self, other: Any) -> Form:
+        if isinstance(other, Form):
+            return Form(self.integrals + other.integrals)
+        if is_expression(other) and other == 0:
+            return self
+        raise FormError(f"cannot add {brief(other)} to a form. Multiply it by a measure, such as dx.")
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Form:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Form:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Form:
+        return -self + other
+
+    def __mul__(self, factor: Expression) -> Form:
+        if not is_expression(factor):
+            raise FormError(f"a form can be multiplied only by a scalar, not by {brief(factor)}.")
+        return self.map(lambda integrand: as_scalar(factor) * integrand)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Expression) -> Form:
+        return self * (1 / as_scalar(divisor))
+
+    def __bool__(self) -> bool:
+        return bool(self.integrals)
+
+    def __repr__(self) -> str:
+        return "\n+ ".join(map(str, self.integrals)) or "0"
+
+    def _latex(self, printer: Any) -> str:
+        return " + ".join(integral._latex(printer) for integral in self.integrals) or "0"
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+
+def as_form(value: Any, user: str) -> Form:
+    """The value, if it is a form."""
+    if not isinstance(value, Form):
+        raise FormError(
+            f"{user} takes a form, and {brief(value)} is none. Multiply it by a measure, such as dx."
+        )
+    return value
+
+
+def implicit(form: Form) -> Form:
+    """Mark terms for the implicit half of an IMEX scheme."""
+    return Form(replace(integral, implicit=True) for integral in as_form(form, "implicit").integrals)
+
+
+def explicit(form: Form) -> Form:
+    """Take the mark of `implicit` off."""
+    return Form(replace(integral, implicit=False) for integral in as_form(form, "explicit").integrals)

@@ -1,0 +1,170 @@
+"""Forms into numbers, vectors and matrices, and expressions into nodal values."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..compiler import kernels
+from ..compiler.kernels import Generated
+from ..compiler.library import obtain
+from ..compiler.signature import Inputs
+from ..compiler.toolchain import NoCompiler
+from ..errors import FormError, listing
+from ..language.algebra import avg, inner
+from ..language.checks import check_form, form_mesh
+from ..language.forms import Form, Region, as_form
+from ..language.measures import dP
+from ..language.spaces import FunctionSpace
+from ..language.tensors import Expression
+from ..language.terminals import Argument, TestFunction
+from .calls import FormCall
+from .functions import Function
+from .matrices import MatrixBuilder
+from .numbering import numbering
+from .sampling import check_values
+
+
+def form_title(form: Form) -> str:
+    """A name for a form's kernel in a profile."""
+    return ", ".join(form.terms) or ", ".join(test.name for test in form.tests)
+
+
+def _bound(
+    kind: str, form: Form, generate: Callable[[Form, Inputs], Generated], name: str | None
+) -> FormCall:
+    inputs = Inputs(form_mesh(form), [form])
+    return FormCall(
+        obtain(kind, inputs.digest, lambda: generate(form, inputs)), inputs, name or form_title(form)
+    )
+
+
+def _tested(form: Form) -> Form:
+    """A functional as the vector of its value in each column; any other form as it is."""
+    if form.tests:
+        return form
+    unit = TestFunction(FunctionSpace(form_mesh(form).base, "P0")).symbolic
+    return Form(
+        dataclasses.replace(i, integrand=i.integrand * (avg(unit) if i.region is Region.SIDE else unit))
+        for i in form.integrals
+    )
+
+
+class Assembler:
+    """A form that is checked, compiled and bound once. Calling it is `assemble`, with current values.
+
+    `name` is the kernel's in a profile.
+    """
+
+    def __init__(self, form: Form, *, name: str | None = None) -> None:
+        self.form = as_form(form, "assemble")
+        self.tests, self.trials = form.tests, form.trials
+        if not form:
+            return
+        check_form(form)
+        self._own: dict[Argument, Function] = {}
+        if self.trials:
+            self._matrix = MatrixBuilder(form, self.tests, self.trials, name or form_title(form))
+        else:
+            self._vectors = _tested(form)
+            self._call = _bound("vector", self._vectors, kernels.vector_kernel, name)
+
+    def __call__(self, out: Function | Sequence[Function] | None = None) -> Any:
+        outs = [out] if isinstance(out, Function) else out
+        if outs is not None and not self.form:
+            for function in outs:
+                function.assign_sum([])
+            return out
+        if outs is not None:
+            self._into(outs)
+            return out
+        if not self.form:
+            return 0.0
+        if self.trials:
+            return self._matrix.assemble()
+        vectors = [self._values(test, cells) for test, cells in zip(self._vectors.tests, self.cellwise())]
+        return float(vectors[0].sum()) if not self.tests else vectors if len(vectors) > 1 else vectors[0]
+
+    def cellwise(self, outs: Sequence[Function | None] | None = None) -> list[Function]:
+        """Each cell's own share, in the broken spaces. Where `outs` has None, the assembler's own storage."""
+        results = []
+        for test, out in zip(self._vectors.tests, outs or [None] * len(self._vectors.tests)):
+            if out is None and test not in self._own:
+                self._own[test] = Function(test.space.broken())
+            results.append(out or self._own[test])
+            self._call.bind("out", self._call.inputs.slots[test], results[-1])
+        self._call()
+        for result in results:
+            result.version += 1
+        return results
+
+    def _values(self, test: Argument, cells: Function) -> np.ndarray:
+        numbers = numbering(test.space)
+        return numbers.to_values(cells._storage, summed=True).reshape(numbers.values_shape)
+
+    def _into(self, outs: Sequence[Function]) -> None:
+        fits = len(outs) == len(self.tests) and not self.trials
+        if not fits or not all(
+            isinstance(out, Function) and (out.space == test.space or out.space == test.space.broken())
+            for out, test in zip(outs, self.tests)
+        ):
+            wanted = listing(test.space for test in self.tests) if self.tests and not self.trials else None
+            raise FormError(
+                f"out must be a Function in {wanted}." if wanted else "only a vector can go into `out`."
+            )
+        direct = [
+            None
+            if out.space.shared_across or out.space.shared_along or out in self._call.inputs.slots
+            else out
+            for out in outs
+        ]
+        for out, test, cells in zip(outs, self.tests, self.cellwise(direct)):
+            if cells.space != out.space:
+                out.values = self._values(test, cells)
+            elif cells is not out:
+                out.assign(cells)
+
+
+def assemble(form: Form, out: Function | Sequence[Function] | None = None) -> Any:
+    """A float for a form with no test function; an array laid out like `.values` for one with a test function,
+    or the Function `out`; a SciPy CSR matrix over the flattened `.values` for test and trial functions.
+
+    Several test functions give a list of arrays, or stacked rows, in the order of creation of their unknowns.
+    """
+    if as_form(form, "assemble")._prepared is None:
+        form._prepared = Assembler(form)
+    return form._prepared(out)
+
+
+def generate_c(form: Form) -> str:
+    """The C source that `assemble` runs for a form."""
+    if not as_form(form, "generate_c"):
+        raise FormError("the form is zero, so it has no kernel.")
+    check_form(form)
+    form = _tested(form)
+    generate = kernels.matrix_kernel if form.trials else kernels.vector_kernel
+    return str(generate(form, Inputs(form_mesh(form), [form])).source)
+
+
+class Interpolator:
+    """`function.interpolate(expression)` as a compiled kernel, for a loop that repeats it. Call it."""
+
+    def __init__(self, expression: Expression, function: Function) -> None:
+        self.function, self.expression = function, function._fitting(expression)
+        check_values(self.expression, function.mesh, "at a node")
+        test = TestFunction(function)
+        form = inner(self.expression, test) * dP(domain=function.mesh)
+        try:
+            self._call = _bound("nodal", form, kernels.interpolation_kernel, function.name) if form else None
+        except NoCompiler:
+            self._call = None
+        if self._call:
+            self._call.bind("out", self._call.inputs.slots[test], function)
+
+    def __call__(self) -> Function:
+        if not self._call:
+            return self.function.interpolate(self.expression)
+        self._call()
+        self.function._agree()
+        return self.function

@@ -1,0 +1,144 @@
+"""Calls into compiled kernels, with their pointers bound once, and the profile of those calls."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compiler.library import Kernel, ffi
+from ..compiler.signature import Inputs
+from ..language.forms import Region
+from .parallel import world
+
+#: Starting threads costs about as much as this many operations on vectors.
+_WORTH_THREADS = 40_000
+
+
+@dataclass
+class Timing:
+    """What the calls of one kernel or solver took. Bytes count each array once a call."""
+
+    calls: int = 0
+    seconds: float = 0.0
+    flops: float = 0.0
+    bytes: float = 0.0
+
+
+_profiles: list[dict[str, Timing]] = []
+
+
+@contextmanager
+def profile() -> Iterator[dict[str, Timing]]:
+    """Collect, by name, the calls, seconds, flops and bytes of the kernels and solvers that run inside."""
+    _profiles.append({})
+    try:
+        yield _profiles[-1]
+    finally:
+        _profiles.pop()
+
+
+@contextmanager
+def timed(name: str, flops: float = 0, size: float = 0) -> Iterator[None]:
+    """Count what runs inside towards the open profiles."""
+    start = time.perf_counter()
+    yield
+    seconds = time.perf_counter() - start
+    for timings in _profiles:
+        timing = timings.setdefault(name, Timing())
+        timing.calls, timing.seconds = timing.calls + 1, timing.seconds + seconds
+        timing.flops, timing.bytes = timing.flops + flops, timing.bytes + size
+
+
+class Call:
+    """A kernel with a table of pointers and a table of parameters."""
+
+    def __init__(self, kernel: Kernel, name: str, arrays: int, parameters: int) -> None:
+        self.kernel, self.name = kernel, name
+        self.arrays: list[Any] = [None] * arrays
+        self._pointers = ffi().new("void *[]", arrays + 1)
+        self.parameters = ffi().new("double[]", parameters + 1)
+
+    def point(self, index: int, array: np.ndarray) -> None:
+        """Bind a contiguous array, and keep it alive."""
+        if self.arrays[index] is not array:
+            self.arrays[index] = array
+            self._pointers[index] = ffi().from_buffer(array)
+
+    def run(self, blocks: int, layers: int, mode: int, work: int, flops: float = 0) -> int:
+        """`work` is the rough number of operations on vectors, which decides whether threads pay."""
+        threads = world().threads if work > _WORTH_THREADS else 1
+        function = self.kernel.function
+        if not _profiles:
+            return function(blocks, layers, threads, mode, self._pointers, self.parameters)
+        size = sum({array.ctypes.data: array.nbytes for array in self.arrays if array is not None}.values())
+        with timed(self.name, flops, size):
+            return function(blocks, layers, threads, mode, self._pointers, self.parameters)
+
+
+def refresh_halos(fields: Sequence[Any]) -> None:
+    """Bring the halo columns of some Functions up to date."""
+    stale = [field for field in fields if field._halo_version != field.version]
+    if stale and world().size > 1:
+        with timed("halo exchange"):
+            stale[0].mesh.base.halo.exchange([field._storage for field in stale])
+        for field in stale:
+            field._halo_version = field.version
+
+
+class FormCall(Call):
+    """A kernel that was generated from forms, bound to their fields, constants and mesh."""
+
+    def __init__(self, kernel: Kernel, inputs: Inputs, name: str) -> None:
+        facts = kernel.facts
+        super().__init__(kernel, name, len(facts["arrays"]), len(facts["parameters"]))
+        self.inputs = inputs
+        self.places = {tuple(array): index for index, array in enumerate(facts["arrays"])}
+        for array, index in self.places.items():
+            if (bound := self._input(*array)) is not None:
+                self.point(index, bound)
+        floats = list(inputs.floats)
+        self._constants = []
+        for index, (slot, component) in enumerate(facts["parameters"]):
+            if slot < 0:
+                self.parameters[index] = floats[component]
+            else:
+                self._constants.append((index, inputs.sources[slot], component))
+        #: The fields that are read across lateral faces.
+        self.gathered = [inputs.sources[slot] for slot in facts["gathered"]]
+
+    def bind(self, kind: str, owner: int, field: Any) -> None:
+        """Point the arrays (kind, owner, component) at a Function's storage."""
+        for component, part in enumerate(field._components):
+            if (index := self.places.get((kind, owner, component))) is not None:
+                self.point(index, part)
+
+    def __call__(self, mode: int = 0, stages: Sequence[str] = ("all",)) -> int:
+        for index, constant, component in self._constants:
+            self.parameters[index] = constant._value.flat[component]
+        refresh_halos(self.gathered)
+        layout, layers = self.inputs.mesh.base.layout, self.inputs.mesh.layers
+        counts = [self.kernel.facts["flops"][stage] for stage in stages]
+        work = layout.owned_blocks * sum(column + layers * cell for column, cell in counts)
+        return self.run(layout.owned_blocks, layers, mode, work, work * layout.lanes)
+
+    def _input(self, kind: str, *details: Any) -> np.ndarray | None:
+        mesh = self.inputs.mesh
+        match kind:
+            case "field":
+                return self.inputs.sources[details[0]]._components[details[1]]
+            case "quantity":
+                return mesh.base.layout.quantity(*details)
+            case "neighbours":
+                return mesh.base.layout.neighbours
+            case "fractions":
+                return mesh.fractions
+            case "mask":
+                region, tags, without = list(self.inputs.selections)[details[0]]
+                faces = mesh.base.faces(region is Region.SIDE, tags, without)
+                return mesh.base.remember(
+                    ("mask", region, tags, without), lambda: mesh.base.layout.mask(faces)
+                )
+        return None

@@ -1,0 +1,78 @@
+"""Meshes of prisms: columns of layers that follow the bed and the moving surface."""
+
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats, check_memory
+from ..errors import FormError, MeshError
+from ..language.spaces import Domain, FunctionSpace
+from ..language.tensors import Expression
+from ..mesh.structured import check_count
+from .functions import Function
+from .meshes import Mesh
+
+
+class ExtrudedMesh(Domain):
+    """Prisms over `base`. Layer k spans `fractions[k:k + 2]` of the way from -`depth` to `elevation`.
+
+    Changing `elevation` moves the mesh.
+    """
+
+    extruded = True
+    base: Mesh
+
+    def __init__(self, base: Mesh, fractions: Floats, depth: Function, elevation: Function) -> None:
+        super().__init__()
+        self.base, self.name, self.curved, self.projection = base, base.name, base.curved, base.projection
+        self.points, self.triangles, self.tags = base.points, base.triangles, base.tags
+        self.fractions, self.layers = fractions, len(fractions) - 1
+        self.depth, self.elevation = self.placement = depth, elevation
+
+    def __repr__(self) -> str:
+        return f"{self.layers} layers over {self.base!r}"
+
+
+def extrude(
+    base: Mesh, layers: int | Sequence[float], depth: Expression = None, *, elevation: Function | None = None
+) -> ExtrudedMesh:
+    """Columns of prisms under the triangles of `base`.
+
+    `layers` is a count, or increasing fractions from 0 (bed) to 1 (surface). `depth` is taken at the vertices;
+    by default it is the base's own. `elevation`, a Function on the base, moves the surface: each column follows
+    its own values, and a lateral face has the mean of its two heights. By default it is a new P1DG one.
+    """
+    if not isinstance(base, Mesh):
+        raise MeshError(f"extrude takes a mesh of triangles, not {base!r}.")
+    if depth is None and base.depth is None:
+        raise MeshError(f"{base.name} has no depths of its own, so extrude needs `depth`.")
+    if elevation is not None and not (
+        isinstance(elevation, Function) and elevation.mesh is base and not elevation.shape
+    ):
+        raise FormError(f"elevation must be a scalar Function on the base mesh, not {elevation!r}.")
+    fractions = _fractions(layers, len(base.triangles))
+    bed = Function(FunctionSpace(base, "P1"), "depth").assign(base.depth if depth is None else depth)
+    corners = bed.values[base.topology.vertex_classes[base.triangles]]
+    if not (corners > 0).all():
+        cell, corner = np.argwhere(~(corners > 0))[0]
+        vertex = base.triangles[cell, corner]
+        raise MeshError(
+            f"the column over triangle {cell} has no thickness: the depth is {corners[cell, corner]:g} at vertex "
+            f"{vertex}, {tuple(base.points[vertex].tolist())}. Depth is positive down; `minimum_depth` floods land."
+        )
+    return ExtrudedMesh(base, fractions, bed, elevation or Function(FunctionSpace(base, "P1DG"), "elevation"))
+
+
+def _fractions(layers: int | Sequence[float], columns: int) -> Floats:
+    if isinstance(layers, numbers.Number | str):
+        check_count("layers", layers, 1)
+        # The least that any use of the mesh needs: one linear field.
+        check_memory(48 * columns * int(layers), f"{columns:,} columns of {layers:,} layers")  # type: ignore[arg-type]
+        return np.linspace(0, 1, int(layers) + 1)  # type: ignore[arg-type]
+    fractions = np.array(layers, float)
+    rising = fractions.ndim == 1 and len(fractions) > 1 and (np.diff(fractions) > 0).all()
+    if not (rising and abs(fractions[0]) < 1e-12 and abs(fractions[-1] - 1) < 1e-12):
+        raise MeshError(f"layers must be a count, or fractions that increase from 0 to 1, not {layers!r}.")
+    fractions[[0, -1]] = 0, 1
+    return fractions

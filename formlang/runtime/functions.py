@@ -1,0 +1,142 @@
+"""Fields with values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, aligned_zeros
+from ..errors import FormError
+from ..language.algebra import as_vector, dot
+from ..language.geometry import SpatialCoordinate, east_north
+from ..language.spaces import FunctionSpace
+from ..language.tensors import Expression, as_expression, brief, describe, shape_of
+from ..language.terminals import Field
+from .numbering import numbering
+from .parallel import world
+from .sampling import Probe, sample_nodes
+from .vectors import whole
+
+
+class Function(Field):
+    """A field in a space, zero at first. Scalars work as SymPy expressions; indexing gives components."""
+
+    def __init__(
+        self, space: FunctionSpace, name: str | None = None, *, _storage: Floats | None = None
+    ) -> None:
+        super().__init__(space, name)
+        self._numbering = numbering(space)
+        self._storage = aligned_zeros(self._numbering.storage_shape) if _storage is None else _storage
+        self._components = list(self._storage)
+        #: Values at vertices that no triangle uses, for which the storage has no place.
+        self._unused: Floats | float = 0.0
+        #: Rises whenever the values change.
+        self.version = self._halo_version = 0
+
+    @property
+    def values(self) -> Floats:
+        """A copy of the nodal values, as (node,) or (node, component). Assign to it to set them."""
+        values = self._numbering.to_values(self._storage)
+        values[self._numbering.unused] = self._unused
+        return values.reshape(self._numbering.values_shape)
+
+    @values.setter
+    def values(self, values: ArrayLike) -> None:
+        shape = self._numbering.values_shape
+        try:
+            array = np.asarray(values, float)
+            array = (
+                array.reshape(shape)
+                if array.shape == (self._numbering.size,)
+                else np.broadcast_to(array, shape)
+            )
+        except (TypeError, ValueError):
+            raise FormError(
+                f"{self.name!r} takes numbers of shape {shape}, not {np.shape(values)}."
+            ) from None
+        array = array.reshape(shape[0], -1)
+        self._numbering.to_storage(array, self._storage)
+        self._unused = array[self._numbering.unused]
+        self.version += 1
+
+    def interpolate(self, expression: Expression) -> Function:
+        """Take the expression's values at the nodes. A node that cells share takes the value in one of them."""
+        storage = sample_nodes(self._fitting(expression), self.space)
+        if any(world().gather(not np.isfinite(storage[:, : self._numbering.layout.owned_blocks]).all())):
+            where = sample_nodes(SpatialCoordinate(self.mesh), self.space)[:, ~np.isfinite(storage).all(0)]
+            place = f", first at {tuple(where[:, 0].tolist())}" if where.size else ""
+            raise FormError(f"{brief(expression)} is not finite at some nodes of {self.name!r}{place}.")
+        self._storage[...] = storage
+        self._agree()
+        return self
+
+    def project(self, expression: Expression, *, degree: int | None = None) -> Function:
+        """Take the best fit to the expression in the L2 norm. `degree` is the quadrature's for the expression."""
+        from .solving import project
+
+        project(self._fitting(expression), self, degree)
+        return self
+
+    def assign(self, value: Expression) -> Function:
+        """Copy a Function of the same space, or interpolate anything else."""
+        if not (isinstance(value, Function) and value.space == self.space):
+            return self.interpolate(value)
+        np.copyto(self._storage, value._storage)
+        self._unused, self.version = value._unused, self.version + 1
+        return self
+
+    def assign_sum(self, terms: Iterable[tuple[float, Function]]) -> Function:
+        """Become the sum of weight * function over Functions of the same space: the fast way to update a stage."""
+        arrays = []
+        for weight, function in terms:
+            if function.space != self.space:
+                raise FormError(
+                    f"{function.name!r} is in {function.space}, not in the space of {self.name!r}."
+                )
+            if weight:
+                arrays.append((weight, function._storage))
+        if arrays:
+            whole(self._storage.size).combine(self._storage, arrays)
+        else:
+            self._storage.fill(0)
+        self.version += 1
+        return self
+
+    def copy(self, name: str | None = None) -> Function:
+        """A new Function with the same values."""
+        return Function(self.space, name or self.name).assign(self)
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest nodal value, of any component; NaN if there is one."""
+        owned = self._storage[:, : self._numbering.layout.owned_blocks]
+        ranges = np.array(world().gather((owned.min(), owned.max())))
+        return float(ranges[:, 0].min()), float(ranges[:, 1].max())
+
+    def at(self, points: ArrayLike, *, outside: float | None = None) -> Any:
+        """Values at one physical point or an array of them, as for `Probe`.
+
+        On a curved surface, horizontal vectors come as east and north components.
+        """
+        expression = self.symbolic
+        if self.space.turns:
+            axes = [east_north(1, 0, self.mesh), east_north(0, 1, self.mesh)]
+            expression = as_vector([*dot(axes, self[:2]), *list(self)[2:]])
+        return Probe(expression, points, mesh=self.mesh, outside=outside)()
+
+    def _fitting(self, expression: Expression) -> Expression:
+        if self.shape and not shape_of(expression) and as_expression(expression).is_zero:
+            return as_vector([0] * self.shape[0])
+        if shape_of(expression) != self.shape:
+            raise FormError(f"{describe(self)} cannot take the values of {describe(expression)}.")
+        return as_expression(expression)
+
+    def _agree(self) -> None:
+        """Give all copies of a shared node one value, after each cell has written its own."""
+        if self.space.shared_across:
+            self._numbering.to_storage(self._numbering.to_values(self._storage), self._storage)
+        elif self.space.shared_along:
+            self._storage[:, :, 1:, :, 0] = self._storage[:, :, :-1, :, -1]
+        self.version += 1

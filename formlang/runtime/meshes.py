@@ -1,0 +1,226 @@
+"""Meshes of triangles, on the plane or on a curved surface."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Bools, Floats, Ints
+from ..compiler.toolchain import target
+from ..errors import MeshError, listing
+from ..language.measures import as_tags
+from ..language.spaces import Domain, FunctionSpace
+from ..mesh import graded, structured
+from ..mesh.data import LocalProjection, Tag
+from ..mesh.geometry import Geometry
+from ..mesh.layout import Layout
+from ..mesh.ordering import curve_order
+from ..mesh.partition import partition
+from ..mesh.topology import Topology
+from .functions import Function
+from .parallel import Halo, world
+
+
+class Mesh(Domain):
+    """Triangles of any orientation. `points` is (n, 2), or (n, 3) for a curved surface.
+
+    `boundary` maps a tag to an (m, 2) array of vertex pairs; `depth` has one value a vertex, positive down.
+    `periodic` lists an (m, 2) array of [image, source] vertices for each seam. `tag_numbers` lets named tags
+    go by a number too. `node_numbers` are the ids in the user's file, `projection` says where on Earth a plane
+    lies, and `name` stands in messages.
+    """
+
+    extruded = False
+    layers = 1
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        triangles: ArrayLike,
+        boundary: Mapping[Any, ArrayLike] | None = None,
+        depth: ArrayLike | None = None,
+        *,
+        periodic: Sequence[ArrayLike] = (),
+        tag_numbers: Mapping[str, int] | None = None,
+        node_numbers: ArrayLike | None = None,
+        projection: LocalProjection | None = None,
+        name: str = "the mesh",
+    ) -> None:
+        super().__init__()
+        self.base, self.name, self.projection = self, name, projection
+        self.points = _numbers(points, "points", [(2,), (3,)])
+        self.triangles = self._vertices(triangles, "triangles", 3)
+        if not len(self.triangles):
+            raise MeshError(f"{name} has no triangles.")
+        self.curved, self.periodic = self.points.shape[1] == 3, bool(periodic)
+        self.topology = Topology(
+            self.points, self.triangles, [self._vertices(p, "periodic", 2) for p in periodic]
+        )
+        self.geometry = Geometry(self.points, self.topology)
+        self.tags: dict[Tag, Ints] = {
+            as_tags(tag)[0]: self._vertices(pairs, f"the edges tagged {tag!r}", 2)
+            for tag, pairs in (boundary or {}).items()
+        }
+        self._tagged = {tag: self._faces_of(tag, pairs) for tag, pairs in self.tags.items()}
+        self.tag_numbers = dict(tag_numbers or {})
+        self.node_numbers = None if node_numbers is None else np.array(node_numbers, np.int64)
+        #: A P1 Function, positive down, or None.
+        self.depth = None if depth is None else self._depth_function(_numbers(depth, "depth", [()]))
+
+    @cached_property
+    def radius(self) -> float | None:
+        """The radius, if the vertices lie on a sphere about the origin."""
+        distances = np.linalg.norm(self.geometry.corners, axis=2)
+        return (
+            float(distances.mean()) if self.curved and np.ptp(distances) <= 1e-4 * distances.max() else None
+        )
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Where this process keeps its cells."""
+        curve, everyone = curve_order(self.geometry.corners.mean(1)), world()
+        if everyone.size == 1:
+            return Layout(self.geometry, target().lanes, curve)
+        owners = everyone.first(lambda: partition(self.topology, curve, everyone.size))
+        layout = Layout(self.geometry, target().lanes, curve[owners[curve] == everyone.rank])
+        self.halo = Halo(layout, owners)
+        return layout
+
+    @cached_property
+    def coordinates(self) -> Function:
+        """The position, as a field that is discontinuous across a periodic seam."""
+        coordinates = Function(FunctionSpace(self, "P1DG", components=self.points.shape[1]), "coordinates")
+        coordinates.values = self.points[self.triangles.ravel()]
+        return coordinates
+
+    def faces(
+        self, interior: bool, tags: tuple[Tag, ...] | None = None, without: tuple[Tag, ...] = ()
+    ) -> Bools:
+        """The interior or the boundary faces, as (cell, face), with one of `tags` and none of `without`."""
+        chosen = (
+            (self.topology.partner >= 0) == interior if tags is None else self.faces_tagged(tags, interior)
+        )
+        return chosen & ~self.faces_tagged(without, interior)
+
+    def faces_tagged(self, tags: tuple[Tag, ...], interior: bool) -> Bools:
+        """The faces with any of the tags, all of which must be interior, or all on the boundary."""
+        partner = self.topology.partner.ravel()
+        chosen = np.zeros(len(partner), bool)
+        for tag in tags:
+            faces = self._tagged[self.resolve_tag(tag)]
+            if (wrong := (partner[faces] >= 0) != interior).any():
+                kind, measure = ("on the boundary", "ds") if interior else ("inside the mesh", "dS")
+                raise MeshError(
+                    f"{wrong.sum()} of the {len(faces)} edges tagged {tag!r} in {self.name} lie {kind}, so the tag "
+                    f"cannot stand for {'an interior line' if interior else 'a boundary'}. Such edges need {measure}."
+                )
+            chosen[np.r_[faces, partner[faces]] if interior else faces] = True
+        return chosen.reshape(-1, 3)
+
+    def resolve_tag(self, tag: Tag) -> Tag:
+        """The key in `tags` for a name or a number."""
+        if tag in self.tags:
+            return tag
+        for name, number in self.tag_numbers.items():
+            if number == tag and name in self.tags:
+                return name
+        known = [
+            f"{key!r} ({self.tag_numbers[key]})" if key in self.tag_numbers else repr(key)
+            for key in self.tags
+        ]
+        offer = f"Its tags are {listing(known)}." if known else "It has no tags."
+        raise MeshError(f"no boundary is tagged {tag!r} in {self.name}. {offer}")
+
+    def _vertices(self, indices: ArrayLike, what: str, count: int) -> Ints:
+        numbers = _numbers(indices if np.size(indices) else np.zeros((0, count)), what, [(count,)])
+        wrong = (numbers < 0) | (numbers >= len(self.points)) | (numbers != np.floor(numbers))
+        if wrong.any():
+            raise MeshError(
+                f"{what}, row {np.argwhere(wrong)[0, 0]}: there is no vertex {numbers[wrong][0]:g}. "
+                f"{self.name.capitalize()} has vertices 0 to {len(self.points) - 1}."
+            )
+        vertices = numbers.astype(np.int64)
+        vertices.flags.writeable = False
+        return vertices
+
+    def _faces_of(self, tag: Tag, pairs: Ints) -> Ints:
+        faces = self.topology.faces_between(pairs)
+        if (faces < 0).any():
+            raise MeshError(
+                f"vertices {pairs[faces < 0][0].tolist()}, tagged {tag!r}, share no edge in {self.name}."
+            )
+        return faces
+
+    def _depth_function(self, depth: Floats) -> Function:
+        if len(depth) != len(self.points):
+            raise MeshError(
+                f"depth has {len(depth)} values, but {self.name} has {len(self.points)} vertices."
+            )
+        function = Function(FunctionSpace(self, "P1"), "depth")
+        function.values = depth[np.unique(self.topology.vertex_classes, return_index=True)[1]]
+        return function
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.points)} vertices, {len(self.triangles)} triangles, tags {list(self.tags)})"
+
+
+def _numbers(values: ArrayLike, what: str, rows: list[tuple[int, ...]]) -> Floats:
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError) as error:
+        raise MeshError(f"{what} must be an array of numbers: {error}.") from None
+    if not array.ndim or array.shape[1:] not in rows:
+        wanted = listing((str(("n", *row)).replace("'", "") for row in rows), "or")
+        raise MeshError(f"{what} must have the shape {wanted}, not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise MeshError(f"{what}, row {np.argwhere(~np.isfinite(array))[0, 0]}: a value is not finite.")
+    array.flags.writeable = False
+    return array
+
+
+def rectangle_mesh(
+    nx: int,
+    ny: int,
+    lx: float,
+    ly: float,
+    *,
+    origin: tuple[float, float] = (0, 0),
+    periodic: str | None = None,
+) -> Mesh:
+    """nx by ny rectangles, each cut in two, with the tags "west", "east", "south" and "north".
+
+    `periodic` is "x", "y" or "xy"; a seam has no tag.
+    """
+    return Mesh(**structured.rectangle(nx, ny, lx, ly, origin, periodic))
+
+
+def icosahedral_mesh(level: int, radius: float) -> Mesh:
+    """20 x 4^level flat triangles with their vertices on a sphere."""
+    return Mesh(**structured.icosahedron(level, radius))
+
+
+def graded_rectangle_mesh(
+    size: graded.Size,
+    lx: float,
+    ly: float,
+    *,
+    origin: tuple[float, float] = (0, 0),
+    periodic: str | None = None,
+    seed: int = 0,
+) -> Mesh:
+    """An unstructured `rectangle_mesh` with edges of length `size`: a number, or size(x, y) of NumPy arrays."""
+    return Mesh(**graded.graded_rectangle(size, lx, ly, origin=origin, periodic=periodic, seed=seed))
+
+
+def graded_disc_mesh(
+    size: graded.Size, radius: float, *, centre: tuple[float, float] = (0, 0), seed: int = 0
+) -> Mesh:
+    """A disc with the tag "coast", and edges of length `size`: a number, or size(x, y) of NumPy arrays."""
+    return Mesh(**graded.graded_disc(size, radius, centre=centre, seed=seed))
+
+
+def graded_sphere_mesh(size: graded.Size, radius: float, *, seed: int = 0) -> Mesh:
+    """A sphere with edges of length `size`: a number, or size(x, y, z) of NumPy arrays."""
+    return Mesh(**graded.graded_sphere(size, radius, seed=seed))

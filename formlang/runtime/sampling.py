@@ -1,0 +1,170 @@
+"""Values of expressions at nodes or at scattered points, with NumPy: for set-up and output, with no compiling."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..compiler.graph import Graph
+from ..compiler.pointwise import Parameter, Point, Quantity, Sample, Vertical
+from ..compiler.scalars import evaluate_nodes
+from ..compiler.sections import mean_rule, physical_derivative
+from ..compiler.signature import Inputs
+from ..errors import FormError, MeshError
+from ..language.checks import check_expression
+from ..language.forms import Form, Integral, Region
+from ..language.spaces import FunctionSpace
+from ..language.tensors import Expression, brief, shape_of, to_array
+from ..language.terminals import Argument, sources_of
+from .locating import locate
+from .parallel import world
+
+_POINTS_AT_ONCE = 50_000
+
+
+class Places(NamedTuple):
+    """Points by slot, reference position (..., 2), layer and reference height. The arrays broadcast."""
+
+    slots: Ints
+    points: Floats
+    layers: Ints
+    heights: Floats
+
+
+def check_values(expression: Expression, mesh: Any, purpose: str) -> None:
+    """Refuse an expression that has no value inside the cells of a mesh."""
+    title = f"the expression {brief(expression)}"
+    for source in sources_of(expression):
+        if isinstance(source, Argument):
+            raise FormError(f"{title} holds {source.name}, which has no value {purpose}.")
+    for entry in to_array(expression).flat:
+        check_expression(entry, mesh, Region.CELL, title, "prisms" if mesh.extruded else "triangles")
+
+
+class Sampler:
+    """An expression, lowered once as for a kernel."""
+
+    def __init__(self, expression: Expression, mesh: Any) -> None:
+        check_values(expression, mesh, "at a point")
+        self.mesh = mesh
+        entries = [Integral(entry, Region.CELL, mesh, (0, 0)) for entry in to_array(expression).flat]
+        self.inputs = Inputs(mesh, [Form(entries)])
+        point = Point(Graph(), self.inputs, mesh, Region.CELL)
+        self._roots = [point.lower(entry.plain) for entry in entries]
+
+    def __call__(self, places: Places) -> Floats:
+        """Values as (entry, *the places' shape)."""
+        shape = np.broadcast_shapes(*(a.shape for a in (places.slots, places.points[..., 0], *places[2:])))
+        values = evaluate_nodes(self._roots, lambda key: self._leaf(key, places))
+        return np.stack([np.broadcast_to(value, shape) for value in values])
+
+    def _leaf(self, key: Any, places: Places) -> Any:
+        if isinstance(key, Parameter):
+            if key.slot < 0:
+                return list(self.inputs.floats)[key.component]
+            return self.inputs.sources[key.slot]._value.flat[key.component]
+        if isinstance(key, Quantity):
+            return self.mesh.base.layout.quantity(key.name, "cell").ravel()[places.slots]
+        if isinstance(key, Vertical):
+            bottom, top = self.mesh.fractions[places.layers], self.mesh.fractions[places.layers + 1]
+            return (
+                top - bottom if key.name == "step" else (1 - places.heights) * bottom + places.heights * top
+            )
+        return self._sample(key, places)
+
+    def _sample(self, sample: Sample, places: Places) -> Any:
+        field = self.inputs.sources[sample.slot]
+        triangle, interval = field.space.triangle, field.space.interval
+        blocks, lanes = np.divmod(places.slots, self.mesh.base.layout.lanes)
+        dofs = field._storage[sample.component][blocks, places.layers if interval else 0, :, :, lanes]
+        if interval:
+            along = interval.tabulate(places.heights.ravel(), sample.orders[2])
+            dofs = dofs * along.reshape(*places.heights.shape, 1, -1)
+        nodal, total = dofs.sum(-1), 0.0
+
+        def inverse(reference: int, axis: int) -> Any:
+            return self._leaf(Quantity(f"inverse{reference}{axis}", 0), places)
+
+        for orders, factor in physical_derivative(sample.orders, inverse):
+            if sample.mean:
+                points, weights = mean_rule(sample.mean, triangle.degree)
+                table = weights @ triangle.tabulate(points, orders)
+            else:
+                table = triangle.tabulate(places.points.reshape(-1, 2), orders).reshape(
+                    *places.points.shape[:-1], -1
+                )
+            total = total + factor * (nodal * np.where(np.abs(table) < 1e-14, 0, table)).sum(-1)
+        return total
+
+
+def sample_nodes(expression: Expression, space: FunctionSpace) -> Floats:
+    """The expression at the nodes of each cell, shaped as a Function's storage."""
+    mesh, layout = space.mesh, space.mesh.base.layout
+    sampler = Sampler(expression, mesh)
+    slots = np.arange(len(layout.cells)).reshape(layout.blocks, 1, 1, 1, layout.lanes)
+    points, layers = space.triangle.nodes[:, None, None], np.arange(mesh.layers)[:, None, None, None]
+    heights = (space.interval.nodes if space.interval else np.zeros(1))[:, None]
+    count = max(1, _POINTS_AT_ONCE // (layout.lanes * mesh.layers * space.triangle.size * space.levels))
+    chunks = (slots[first : first + count] for first in range(0, layout.blocks, count))
+    return np.concatenate([sampler(Places(chunk, points, layers, heights)) for chunk in chunks], 1)
+
+
+class Probe:
+    """An expression at fixed physical points, found once. Calling it gives the current values.
+
+    Points are (x, y) on the plane and Cartesian on a curved surface, with the height as one more coordinate
+    on prisms. Outside the mesh, `outside` is the value; if it is None, that is an error.
+    """
+
+    def __init__(
+        self, expression: Expression, points: ArrayLike, *, mesh: Any = None, outside: float | None = None
+    ) -> None:
+        meshes = [mesh] if mesh else [source.mesh for source in sources_of(expression) if source.mesh]
+        if not meshes:
+            raise FormError(f"{brief(expression)} names no mesh to be evaluated on. Pass mesh=.")
+        self._mesh = mesh = max(meshes, key=lambda mesh: mesh.extruded)
+        points, across = np.asarray(points, float), mesh.base.points.shape[1]
+        if mesh.extruded and mesh.base.radius and points.shape[-1:] == (3,):
+            heights = np.linalg.norm(points, axis=-1, keepdims=True) - mesh.base.radius
+            points = np.concatenate([points, heights], -1)
+        if points.shape[-1:] != (across + mesh.extruded,) or not np.isfinite(points).all():
+            raise MeshError(
+                f"a point of this mesh has {across + mesh.extruded} finite coordinates, "
+                f"which the given array of shape {points.shape} does not hold."
+            )
+        self._shape, self._outside = (*points.shape[:-1], *shape_of(expression)), outside
+        self._points = points.reshape(-1, points.shape[-1])
+        cells, weights = locate(mesh.base, self._points[:, :across])
+        self._found = cells >= 0
+        self._refuse(~self._found, "outside the mesh")
+        layout = mesh.base.layout
+        slots = layout.slots[cells]
+        self._mine = np.flatnonzero(self._found & (slots >= 0) & (slots < len(layout.owned)))
+        self._places = Places(slots[self._mine], weights[self._mine, 1:], np.zeros(1, np.int64), np.zeros(1))
+        self._sampler = Sampler(expression, mesh)
+        self._column = Sampler(mesh.placement, mesh.base) if mesh.extruded else None
+
+    def __call__(self) -> Any:
+        places, dry = self._places, np.zeros(len(self._points))
+        if self._column:
+            depth, elevation = self._column(places)
+            fraction = (self._points[self._mine, -1] + depth) / (depth + elevation)
+            dry[self._mine] = np.abs(fraction - 0.5) > 0.5 + 1e-9
+            edges = self._mesh.fractions
+            layers = np.clip(np.searchsorted(edges, fraction) - 1, 0, len(edges) - 2)
+            places = places._replace(
+                layers=layers, heights=(fraction - edges[layers]) / np.diff(edges)[layers]
+            )
+        mine = self._sampler(places).T
+        values = np.zeros((len(self._points), mine.shape[1]))
+        values[self._mine] = mine
+        values, missing = world().sum(values), (world().sum(dry) > 0) | ~self._found
+        self._refuse(missing, "above the surface or below the bed")
+        values[missing] = self._outside
+        return values.reshape(self._shape)[()]
+
+    def _refuse(self, missing: np.ndarray, where: str) -> None:
+        if self._outside is None and missing.any():
+            others = f", as do {missing.sum() - 1} more" if missing.sum() > 1 else ""
+            raise MeshError(f"the point {tuple(self._points[missing][0].tolist())} lies {where}{others}.")

@@ -1,0 +1,177 @@
+"""F = 0, with solvers chosen from the structure of the form."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import FormError, SolverError, choices, listing
+from ..language.algebra import inner
+from ..language.checks import check_form
+from ..language.forms import Form, as_form
+from ..language.measures import dx
+from ..language.tensors import Expression
+from ..language.terminals import Discrete, TestFunction, sources_of
+from ..language.transforms import as_fields, equation
+from .assembly import form_title
+from .boundary import DirichletBC
+from .column_solver import ColumnSolver
+from .functions import Function
+from .parallel import world
+from .sparse_solver import SparseSolver
+from .structure import Structure, analyse, with_own_tests
+
+#: Discontinuous systems with more unknowns than this try a Krylov method before sparse LU.
+_KRYLOV_FROM = 30_000
+_METHODS = ("auto", "krylov", "sparse")
+
+
+class Solver:
+    """A system F = 0 that is analysed, compiled and bound once. `solve()` uses the current values.
+
+    Unknowns that need only others' results are solved in turn. `method` decides for those that couple across
+    columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
+    for Krylov and Newton iterations. `nullspace` lists unknowns that are defined only up to a constant; one node
+    of each keeps its value. `linear_solver(matrix)` may return an object whose `solve(b)` stands in for LU.
+    """
+
+    def __init__(
+        self,
+        F: Form,
+        unknowns: Function | Sequence[Function],
+        bcs: DirichletBC | Sequence[DirichletBC] = (),
+        *,
+        method: str = "auto",
+        tolerance: float = 1e-10,
+        nullspace: Sequence[Function] = (),
+        linear_solver: Callable[[Any], Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.unknowns: list[Function] = as_fields(unknowns, "solve")
+        self._bcs = [bcs] if isinstance(bcs, DirichletBC) else list(bcs or ())
+        self._method, self._tolerance, self._name = method, tolerance, name
+        self._nullspace, self._linear_solver = list(nullspace), linear_solver
+        if method not in _METHODS:
+            raise FormError(f"there is no method {method!r}. {choices(method, _METHODS)}")
+        for bc in self._bcs:
+            if not isinstance(bc, DirichletBC) or bc.unknown not in self.unknowns:
+                what = f"one on {bc.unknown.name!r}" if isinstance(bc, DirichletBC) else repr(bc)
+                raise FormError(f"bcs takes DirichletBCs on the unknowns {self.unknowns}, not {what}.")
+        form = with_own_tests(as_form(F, "solve"), self.unknowns)
+        check_form(form)
+        structure = analyse(form, self.unknowns)
+        for unknown in self.unknowns:
+            if not any(column is unknown for _, column, _ in structure.couplings):
+                raise FormError(f"no equation depends on the unknown {unknown.name!r}.")
+        groups = self._groups(structure)
+        self._forms = [form if len(groups) == 1 else equation(form, [*map(TestFunction, g)]) for g in groups]
+        self._solvers = [
+            self._choose(part, group, structure if len(groups) == 1 else analyse(part, group))
+            for part, group in zip(self._forms, groups)
+        ]
+
+    @property
+    def methods(self) -> list[str]:
+        """The solver of each group of unknowns: "in-cell", "sweep", "tridiagonal", "krylov" or "sparse"."""
+        return [solver.method for solver in self._solvers]
+
+    @property
+    def iterations(self) -> int:
+        """The Newton steps or Krylov applications of the last solve."""
+        return max(solver.iterations for solver in self._solvers)
+
+    def solve(self) -> None:
+        """Solve from the unknowns' current values."""
+        for index, solver in enumerate(self._solvers):
+            if solver.solve():
+                continue
+            if world().size > 1:
+                raise SolverError(
+                    f"the solve for {listing(solver.unknowns)} gave no finite, converged result."
+                )
+            for unknown in solver.unknowns:
+                np.nan_to_num(unknown._storage, copy=False, posinf=0, neginf=0)
+            fallback = self._sparse(self._forms[index], solver.unknowns, solver.structure)
+            fallback.solve()
+            self._solvers[index] = fallback
+
+    def _is_local(self, group: Sequence[Function], structure: Structure) -> bool:
+        return self._is_generated(group, structure) and "across" not in structure.reaches(group)
+
+    def _is_generated(self, group: Sequence[Function], structure: Structure) -> bool:
+        constrained = [*(bc.unknown for bc in self._bcs), *self._nullspace]
+        plain = self._method != "sparse" and not self._linear_solver
+        return (
+            plain and structure.fits_columns(group) and not any(unknown in constrained for unknown in group)
+        )
+
+    def _groups(self, structure: Structure) -> list[list[Function]]:
+        """Independent groups of one stage share a pass over the mesh, if they suit the same solver."""
+        groups = []
+        for stage in structure.stages(self.unknowns):
+            kinds: dict[Any, list[Function]] = {}
+            for group in stage:
+                kind = self._is_local(group, structure), self._is_generated(group, structure)
+                kinds.setdefault((kind, kind[0] and any(u.space.shared_along for u in group)), []).extend(
+                    group
+                )
+            groups += [[u for u in self.unknowns if u in group] for group in kinds.values()]
+        return groups
+
+    def _choose(
+        self, form: Form, group: Sequence[Function], structure: Structure
+    ) -> ColumnSolver | SparseSolver:
+        if not structure.jacobian or {row for row, _, _ in structure.couplings} != set(group):
+            raise SolverError(f"the system for {listing(group)} is singular: an equation lacks its unknowns.")
+        large = sum(unknown._storage.size for unknown in group) > _KRYLOV_FROM
+        iterate = self._method == "krylov" or large or world().size > 1
+        if self._is_local(group, structure) or (iterate and self._is_generated(group, structure)):
+            return ColumnSolver(form, group, structure, self._tolerance, self._name or form_title(form))
+        return self._sparse(form, group, structure)
+
+    def _sparse(self, form: Form, group: Sequence[Function], structure: Structure) -> SparseSolver:
+        bcs = [bc for bc in self._bcs if bc.unknown in group]
+        name = self._name or form_title(form)
+        return SparseSolver(
+            form, group, structure, self._tolerance, name, bcs, self._nullspace, self._linear_solver
+        )
+
+
+@contextmanager
+def restoring(fields: Sequence[Function]) -> Iterator[None]:
+    """Give fields their values back if what runs inside fails."""
+    saved = [field.copy() for field in fields]
+    try:
+        yield
+    except BaseException:
+        for field, old in zip(fields, saved):
+            field.assign(old)
+        raise
+
+
+def solve(
+    F: Form,
+    unknowns: Function | Sequence[Function],
+    bcs: DirichletBC | Sequence[DirichletBC] = (),
+    **options: Any,
+) -> None:
+    """Solve F = 0, by Newton's method where it is nonlinear. A failure leaves the unknowns as they were.
+
+    The options are those of `Solver`, which is the faster way to solve one system many times.
+    """
+    solver = Solver(F, unknowns, bcs, **options)
+    with restoring(solver.unknowns):
+        solver.solve()
+
+
+def project(expression: Expression, target: Function, degree: int | None) -> None:
+    """The L2 projection. The expression may hold the target itself."""
+    result = Function(target.space, target.name)
+    test, sources = TestFunction(result), sources_of(expression)
+    if degree is None:
+        spaces = [target.space, *(source.space for source in sources if isinstance(source, Discrete))]
+        degree = 2 * max(1, *(max(space.triangle.degree, space.levels - 1) for space in spaces)) + 2
+    measure = dx(degree=degree, domain=target.mesh)
+    Solver(inner(result, test) * measure - inner(expression, test) * measure, result).solve()
+    target.assign(result)

@@ -1,0 +1,135 @@
+"""One Runge-Kutta step of dm/dt + r = 0, in two ways: through tendencies, or through the content m."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..language.algebra import inner
+from ..language.forms import Form
+from ..language.measures import dP
+from ..language.terminals import Constant, TestFunction
+from ..language.transforms import derivative, equation, replace
+from .assembly import Assembler
+from .functions import Function
+from .solving import Solver
+from .structure import analyse
+from .tableaux import IMEX, Tableau
+
+
+class TendencyStages:
+    """An explicit scheme with a fixed mass matrix: one pass gives all terms and the inverse mass."""
+
+    def __init__(
+        self,
+        content: Form,
+        rest: Form,
+        unknowns: Sequence[Function],
+        tableau: Tableau,
+        options: dict[str, Any],
+    ) -> None:
+        self.unknowns, self.tableau = unknowns, tableau
+        # The solver writes the last stage's tendencies, and earlier stages keep a copy.
+        self._tendencies = [[Function(u.space, f"Dt({u.name})") for u in unknowns] for _ in tableau.b]
+        newest = self._tendencies[-1]
+        tests: dict[Any, Any] = {TestFunction(u): TestFunction(k) for u, k in zip(unknowns, newest)}
+        self.solvers = [
+            Solver(replace(derivative(content, unknowns, newest) + rest, tests), newest, **options)
+        ]
+
+    def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant) -> None:
+        """Advance the unknowns, whose values `starts` holds too."""
+        tableau, last = self.tableau, len(self.tableau.b) - 1
+        for stage, weights in enumerate([*tableau.a[1:], tableau.b]):
+            time.assign(t + tableau.c[stage] * dt)
+            self.solvers[0].solve()
+            known = [*self._tendencies[:stage], self._tendencies[last]]
+            for index, unknown in enumerate(self.unknowns):
+                unknown.assign_sum(
+                    [(1, starts[index]), *((dt * w, k[index]) for w, k in zip(weights, known))]
+                )
+                if stage < last:
+                    self._tendencies[stage][index].assign(known[-1][index])
+
+
+class ContentStages:
+    """Any scheme: each stage solves m(u) + dt a r(u) = the first content less the earlier stages' terms.
+
+    The equations of unknowns that have no time derivative hold at every stage.
+    """
+
+    def __init__(
+        self,
+        content: Form,
+        rest: Form,
+        unknowns: Sequence[Function],
+        scheme: Tableau | IMEX,
+        bcs: Sequence[Any],
+        options: dict[str, Any],
+    ) -> None:
+        self._evolving = evolving = [test.unknown for test in content.tests]
+        constraints = equation(rest, [test for test in rest.tests if test.unknown not in evolving])
+        rest = equation(rest, content.tests)
+        if isinstance(scheme, IMEX):
+            halves = [
+                (scheme.explicit, rest.part(implicit=False)),
+                (scheme.implicit, rest.part(implicit=True)),
+            ]
+        else:
+            halves = [(scheme, rest)]
+        self._times = halves[0][0].c
+        ends_on_stage = all(np.array_equal(tableau.a[-1], tableau.b) for tableau, _ in halves)
+        # Row i gives stage i. If the last stage is not the result, one more row, the weights, gives that.
+        rows = [tableau.a if ends_on_stage else np.vstack([tableau.a, tableau.b]) for tableau, _ in halves]
+        self._diagonal = [*rows[-1].diagonal(), 0.0][: len(rows[-1])]
+        self._first, self._known = self._vectors(content), self._vectors(content)
+        self._content = Assembler(content)
+        self._terms = [
+            (a, Assembler(form), {j: self._vectors(form) for j in range(a.shape[1]) if a[j + 1 :, j].any()})
+            for a, (_, form) in zip(rows, halves)
+            if form
+        ]
+        self._weight = Constant(0.0, "dt a")
+        known = sum((inner(self._known[u], TestFunction(u)) * dP for u in evolving), Form())
+        balance = content - known + constraints
+        self._implicit = self._explicit = self._diagnostic = None
+        if any(self._diagonal):
+            self._implicit = Solver(balance + self._weight * halves[-1][1], unknowns, bcs, **options)
+        if not all(self._diagonal[1:]):
+            self._explicit = Solver(balance, unknowns, bcs, **options)
+        if constraints and not self._diagonal[0]:
+            used = [form for (_, form), a in zip(halves, rows) if a[1:, 0].any()]
+            others = [test.unknown for test in constraints.tests]
+            own = {row for row, column, _ in analyse(constraints, others).couplings if row is column}
+            if own == set(others) and any(u in form.sources for u in others for form in used):
+                self._diagnostic = Solver(
+                    constraints, others, [bc for bc in bcs if bc.unknown in own], **options
+                )
+        self.solvers = [solver for solver in (self._implicit, self._explicit, self._diagnostic) if solver]
+
+    @staticmethod
+    def _vectors(form: Form) -> dict[Any, Function]:
+        return {test.unknown: Function(test.space.broken()) for test in form.tests}
+
+    def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant) -> None:
+        """Advance the unknowns."""
+        time.assign(t)
+        self._content(list(self._first.values()))
+        for stage, diagonal in enumerate(self._diagonal):
+            time.assign(t + dt * (self._times[stage] if stage < len(self._times) else 1))
+            if stage or diagonal:
+                for unknown, known in self._known.items():
+                    earlier = [
+                        (-dt * a[stage, j], vectors[unknown])
+                        for a, _, by_stage in self._terms
+                        for j, vectors in by_stage.items()
+                        if j < stage and unknown in vectors
+                    ]
+                    known.assign_sum([(1, self._first[unknown]), *earlier])
+            if diagonal:
+                self._weight.assign(dt * diagonal)
+            if solver := self._implicit if diagonal else self._explicit if stage else self._diagnostic:
+                solver.solve()
+            for _, assembler, by_stage in self._terms:
+                if stage in by_stage:
+                    assembler(list(by_stage[stage].values()))

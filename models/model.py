@@ -1,0 +1,255 @@
+"""What every model offers: its fields, its clock, its terms, its budgets and its state."""
+
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .. import (
+    Constant,
+    Equations,
+    Expression,
+    Function,
+    FunctionSpace,
+    InputError,
+    Interpolator,
+    Mesh,
+    as_expression,
+    as_vector,
+    east_north,
+    sources_of,
+)
+from ..clock import check_step, next_step
+
+GRAVITY = 9.81
+REFERENCE_DENSITY = 1025.0
+
+#: A number, an expression or a Function; or a closure, which takes the model and gives an expression of its state.
+Coefficient = Expression | Callable[[Any], Expression]
+
+#: An automatic step is this share of the stability limit, and changes only when that share leaves the band.
+_STEP_SHARE, _STEP_BAND = 0.9, (0.6, 1.0)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How much there is, and how much has come in through the boundaries since the start.
+
+    `content - inflow` stays constant. `scale`, the integral of the magnitude, makes a drift relative.
+    """
+
+    content: float
+    inflow: float
+    scale: float
+
+
+class Model:
+    """The base of the shipped models. A subclass sets the fields, fills `equations` and defines `_step`."""
+
+    mesh: Any
+    elevation: Function
+    velocity: Function
+
+    def __init__(self, base: Mesh, element: str, dt: float | None, time: Constant | None) -> None:
+        if not isinstance(base, Mesh):
+            raise InputError(f"{type(self).__name__} takes a mesh of triangles first, not {base!r}.")
+        if time is not None and not (isinstance(time, Constant) and not time.shape):
+            raise InputError(f"time must be a scalar Constant, not {time!r}.")
+        self.base = base
+        #: Kept at the stage time. Forcing can depend on it, or `watch` it.
+        self.time = Constant(0.0, "t") if time is None else time
+        self.tracers: dict[str, Function] = {}
+        self.equations = Equations()
+        self.steps = 0
+        #: What has entered through the boundaries: "volume", and each tracer by its name.
+        self.inflow: dict[str, float] = {}
+        self._fixed_step = None if dt is None else check_step(dt)
+        self._automatic_step = 0.0
+        self._coefficient_element = element
+        self._copies: list[_Copy] = []
+        self._built: int | None = None
+        self._watching = False
+
+    @property
+    def t(self) -> float:
+        """The time in seconds. It can be assigned."""
+        return float(self.time)
+
+    @t.setter
+    def t(self, value: float) -> None:
+        self.time.assign(value)
+
+    @property
+    def dt(self) -> float:
+        """The step. Assign a number to fix it, or None to follow the stability limit."""
+        return self._fixed_step or (self._automatic_step if self.steps else 0.0) or self._choose_step()
+
+    @dt.setter
+    def dt(self, value: float | None) -> None:
+        self._fixed_step = None if value is None else check_step(value)
+
+    @property
+    def fields(self) -> dict[str, Function]:
+        """The fields that a run writes, by name."""
+        return {"elevation": self.elevation, "velocity": self.velocity, **self.tracers}
+
+    def prepare(self) -> None:
+        """Build the solvers for the current `equations`, and bring coefficients up to date. A step does this."""
+        if not self._watching:
+            # Last among the watchers, so that it sees what the others have changed.
+            self.time.watch(self._refresh)
+            self._watching = True
+        self._refresh()
+        if self._built != self.equations.version:
+            self._build()
+            self._built = self.equations.version
+
+    def step(self, t_end: float | None = None) -> None:
+        """Take one step, shortened if it would pass `t_end`. A step that fails leaves the state as it was."""
+        self.prepare()
+        dt: float | None = self._fixed_step or self._choose_step()
+        if t_end is not None:
+            dt = next_step(self.t, dt, t_end)  # type: ignore[arg-type]
+        if dt is not None:
+            start = self.t
+            self._step(dt)
+            self.steps += 1
+            self.t = start + dt
+        if t_end is not None and next_step(self.t, self.dt, t_end) is None:
+            self.t = t_end
+
+    def advance(self, t_end: float) -> None:
+        """Step to the time `t_end`."""
+        while self.t != t_end:
+            self.step(t_end)
+
+    def stable_step(self) -> float:
+        """The longest step that the explicit terms allow in the current state."""
+        raise NotImplementedError
+
+    def budgets(self) -> dict[str, Budget]:
+        """The budgets of "volume" and of each tracer."""
+        raise NotImplementedError
+
+    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
+        """The fields and numbers from which a run goes on with the same bits."""
+        inflow = {f"inflow of {name}": value for name, value in self.inflow.items()}
+        return self.fields, {
+            "t": self.t,
+            "steps": self.steps,
+            "automatic step": self._automatic_step,
+            **inflow,
+        }
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        """Take the numbers of `state`, once its fields have their values again."""
+        self.t, self.steps, self._automatic_step = (
+            numbers["t"],
+            int(numbers["steps"]),
+            numbers["automatic step"],
+        )
+        self.inflow = {name: numbers[f"inflow of {name}"] for name in self.inflow}
+
+    def _build(self) -> None:
+        raise NotImplementedError
+
+    def _step(self, dt: float) -> None:
+        raise NotImplementedError
+
+    def _choose_step(self) -> float:
+        self.prepare()
+        limit = self.stable_step()
+        if not (self.steps and _STEP_BAND[0] * limit <= self._automatic_step <= _STEP_BAND[1] * limit):
+            self._automatic_step = _STEP_SHARE * limit
+        return self._automatic_step
+
+    def _refresh(self, _: object = None) -> None:
+        for copy in self._copies:
+            copy.refresh()
+
+    def _coefficient(
+        self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True
+    ) -> Expression:
+        """A keyword's value as the terms use it.
+
+        Whatever lives on the base becomes a field of one element, which follows its sources: the kernels are
+        then the same for any number, expression or Function. A pair of scalars is east and north. A closure, and
+        what lives on prisms, stays symbolic.
+        """
+        if is_closure(value):
+            value = value(self)
+        else:
+            value = self._checked(name, value, vector)
+            if not any(source.mesh and source.mesh.extruded for source in sources_of(value)):
+                space = FunctionSpace(self.base, self._coefficient_element, components=2 if vector else None)
+                field = Function(space, name)
+                self._copies.append(_Copy(value, field))
+                if not signed and (least := field.extremes()[0]) < 0:
+                    raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
+                return field
+        return self._checked(name, value, vector)
+
+    def _checked(self, name: str, value: Expression, vector: bool) -> Expression:
+        if isinstance(value, str | bool):
+            raise InputError(f"{name} takes a number, an expression or a Function, not {value!r}.")
+        if vector and is_zero(value):
+            return as_vector([0, 0])
+        if isinstance(value, list | tuple) and len(value) == 2 and vector:
+            return east_north(value[0], value[1], self.base)
+        expression = as_expression(value)
+        if getattr(expression, "shape", ()) != ((2,) if vector else ()):
+            raise InputError(
+                f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}."
+            )
+        return expression
+
+
+class _Copy:
+    """Keeps a field at the values of an expression."""
+
+    def __init__(self, expression: Expression, field: Function) -> None:
+        self._expression, self._field = expression, field.interpolate(expression)
+        self._sources: list[Any] = [s for s in sources_of(expression) if isinstance(s, Constant | Function)]
+        self._seen = [source.version for source in self._sources]
+        self._interpolate: Interpolator | None = None
+
+    def refresh(self) -> None:
+        if (versions := [source.version for source in self._sources]) != self._seen:
+            self._interpolate = self._interpolate or Interpolator(self._expression, self._field)
+            self._interpolate()
+            self._seen = versions
+
+
+def is_closure(value: object) -> bool:
+    """Whether a keyword's value is a function of the model. Fields can be called too, to take a side."""
+    return callable(value) and not hasattr(value, "_sympy_") and not hasattr(value, "is_Symbol")
+
+
+def is_zero(value: object) -> bool:
+    """Whether a keyword's value switches its term off."""
+    return value is None or (isinstance(value, numbers.Real) and not value)
+
+
+def positive(name: str, value: Any) -> Constant:
+    """A positive scalar keyword, as a Constant."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real | Constant)
+        or not 0 < float(value) < float("inf")
+    ):
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return value if isinstance(value, Constant) else Constant(float(value), name)
+
+
+def tracer_names(tracers: Sequence[str] | str) -> list[str]:
+    """Distinct names that no other field or budget has."""
+    names = [tracers] if isinstance(tracers, str) else list(tracers)
+    for name in names:
+        if (
+            not isinstance(name, str)
+            or not name
+            or name in ("elevation", "velocity", "volume")
+            or names.count(name) > 1
+        ):
+            raise InputError(f"a tracer needs a name of its own, and {name!r} is none or is taken.")
+    return names

@@ -1,0 +1,1 @@
+"""The cases of `formlang verify`. Each module of this package lists its own in `CASES`."""
