@@ -1,7 +1,8 @@
 """Ocean models, written in the public language."""
 
+from .baroclinic import Baroclinic
 from .boundaries import OpenBoundary
 
 __all__ = [
-    "OpenBoundary",
+    "Baroclinic", "OpenBoundary",
 ]  # fmt: skip

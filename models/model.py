@@ -167,9 +167,7 @@ class Model:
         for copy in self._copies:
             copy.refresh()
 
-    def _coefficient(
-        self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True
-    ) -> Expression:
+    def _coefficient(self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True) -> Expression:
         """A keyword's value as the terms use it.
 
         Whatever lives on the base becomes a field of one element, which follows its sources: the kernels are
@@ -198,9 +196,7 @@ class Model:
             return east_north(value[0], value[1], self.base)
         expression = as_expression(value)
         if getattr(expression, "shape", ()) != ((2,) if vector else ()):
-            raise InputError(
-                f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}."
-            )
+            raise InputError(f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}.")
         return expression
 
 
@@ -232,11 +228,7 @@ def is_zero(value: object) -> bool:
 
 def positive(name: str, value: Any) -> Constant:
     """A positive scalar keyword, as a Constant."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real | Constant)
-        or not 0 < float(value) < float("inf")
-    ):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Constant) or not 0 < float(value) < float("inf"):
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return value if isinstance(value, Constant) else Constant(float(value), name)
 

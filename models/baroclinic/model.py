@@ -1,0 +1,324 @@
+"""The model that users build: its keywords, its terms and the order of a step."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ... import (
+    IMEX,
+    SCHEMES,
+    Constant,
+    Expression,
+    Form,
+    Function,
+    InputError,
+    LayerFraction,
+    Limiter,
+    Mesh,
+    SolverError,
+    absolute,
+    as_expression,
+    assemble,
+    dot,
+    dx,
+    grad_layer,
+    height,
+    implicit,
+    sources_of,
+)
+from ...errors import choices
+from ..boundaries import OpenBoundary, open_boundaries
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_closure, is_zero, positive, tracer_names
+from . import momentum, surface, transport
+from .diffusion import horizontal_diffusion, vertical_diffusion
+from .flow import Flow
+from .openings import Opening
+from .stability import StepLimit
+from .stepper import Stepper
+
+
+class Baroclinic(Model):
+    """SLIM: the hydrostatic Boussinesq equations with a free surface, discontinuous on prisms.
+
+    `layers` and `depth` are as for `extrude`. `density` takes the tracers that its parameters name, and `z` if it
+    names that, and gives the deviation in kg/m3. `wind_stress` and `air_pressure` are in Pa, `tidal_potential` is
+    the equilibrium tide in m, and `linear_drag` is in 1/s. `gamma` is the Lax-Friedrichs speed in m/s, or "auto".
+    `nonlinear=False` keeps the mesh at rest. `tolerance` is that of the 2D solve, which conservation does not
+    depend on. Set initial values by interpolating into `elevation`, then `velocity` and `tracers`.
+    """
+
+    def __init__(
+        self,
+        base: Mesh,
+        *,
+        depth: Expression = None,
+        layers: int | Sequence[float] = 10,
+        degree: int = 1,
+        nonlinear: bool = True,
+        tracers: Sequence[str] = (),
+        density: Callable[..., Expression] | None = None,
+        gravity: float = GRAVITY,
+        reference_density: float = REFERENCE_DENSITY,
+        coriolis: Coefficient = 0,
+        viscosity: Coefficient = 0,
+        diffusivity: Coefficient = 0,
+        vertical_viscosity: Coefficient = 0,
+        vertical_diffusivity: Coefficient = 0,
+        wind_stress: Coefficient = 0,
+        air_pressure: Coefficient = 0,
+        tidal_potential: Coefficient = 0,
+        linear_drag: Coefficient = 0,
+        quadratic_drag: Coefficient = 0,
+        manning: Coefficient = 0,
+        limiter: bool = False,
+        gamma: float | str = "auto",
+        implicit_coriolis: bool = False,
+        implicit_vertical_advection: bool = False,
+        boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None = None,
+        scheme: str | IMEX = "ars222",
+        tolerance: float = 1e-6,
+        dt: float | None = None,
+        time: Constant | None = None,
+    ) -> None:
+        if degree not in (1, 2):
+            raise InputError(f"degree must be 1 or 2, not {degree!r}.")
+        super().__init__(base, f"P{degree}DG", dt, time)
+        self.gravity, self.reference_density = (
+            positive("gravity", gravity),
+            positive("reference_density", reference_density),
+        )
+        self._flow = flow = Flow(base, layers, depth, degree, nonlinear, self.gravity)
+        self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
+        self.tracers = {name: Function(flow.scalars, name) for name in tracer_names(tracers)}
+        self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
+        self._scheme = SCHEMES.get(scheme) if isinstance(scheme, str) else scheme
+        self._tolerance, self._limited = float(positive("tolerance", tolerance)), limiter
+        if isinstance(gamma, str) and gamma != "auto":
+            raise InputError(f"gamma must be a speed in m/s or 'auto', not {gamma!r}.")
+        if gamma != "auto":
+            flow.gamma.assign(0.0 if is_zero(gamma) else float(positive("gamma", gamma)))
+            flow.automatic.assign(0)
+        self._active, self.equation_of_state = _equation_of_state(density, self.tracers, height(self.mesh))
+        self._derived = {} if self.equation_of_state is None else {flow.density: self.equation_of_state}
+        self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
+        self._openings = [self._opening(tag, boundary) for tag, boundary in self._boundaries.items()]
+        flow.carrying = flow.barotropic.like("carrying")
+        self._stage_flux = Function(flow.scalars, "stage flux") if implicit_vertical_advection else None
+        self._coriolis = self._coefficient("coriolis", coriolis)
+        self._implicit_coriolis = implicit_coriolis
+        self._diffusivities: list[Expression] = []
+        self._inflowing: dict[str, list[Expression]] = {name: [] for name in self.tracers}
+        self._add_flow_terms()
+        self._add_forcing(wind_stress, air_pressure, tidal_potential)
+        self._add_drag(linear_drag, quadratic_drag, manning)
+        self._add_tracer_terms()
+        self._add_mixing("viscosity", viscosity, vertical_viscosity, {"": self.velocity})
+        self._add_mixing("diffusivity", diffusivity, vertical_diffusivity, self.tracers)
+        self._own_terms = dict(self.equations)
+        self._mean_of: int | None = None
+
+    @property
+    def mean_velocity(self) -> Function:
+        """The velocity U of the 2D mode. It starts from the depth mean of `velocity` whenever that is set."""
+        self.prepare()
+        return self._flow.mean_velocity
+
+    @property
+    def density(self) -> Function:
+        """The density deviation in the current state."""
+        self.prepare()
+        self._stepper.diagnose()
+        return self._flow.density
+
+    @property
+    def vertical_velocity(self) -> Expression:
+        """The physical w in the current state, as an expression."""
+        self.prepare()
+        flow = self._flow
+        self._stepper.diagnose()
+        self._stepper.find_rising()
+        return (
+            flow.layer_flux + LayerFraction(self.mesh) * flow.rising + dot(self.velocity, grad_layer(height(self.mesh)))
+        )
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._flow.reduced_gravity.assign(float(self.gravity) / float(self.reference_density))
+        if self._mean_of != self.velocity.version:
+            self._stepper.take_depth_mean()
+            self._mean_of = self.velocity.version
+
+    def stable_step(self) -> float:
+        self.prepare()
+        self._stepper.diagnose()
+        if not (limit := self._step_limit()) > 0:
+            raise SolverError(f"the state at t = {self.t:g} s is not finite, or a column has no thickness.")
+        return limit
+
+    def budgets(self) -> dict[str, Budget]:
+        volume = assemble((self.depth + self.elevation) * dx)
+        budgets = {"volume": Budget(volume, self.inflow["volume"], volume)}
+        for name, tracer in self.tracers.items():
+            budgets[name] = Budget(assemble(tracer * dx), self.inflow[name], assemble(absolute(tracer) * dx))
+        return budgets
+
+    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
+        fields, numbers = super().state()
+        return {**fields, "mean velocity": self.mean_velocity}, numbers
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        self._mean_of = self.velocity.version
+        super().resume(numbers)
+
+    def _opening(self, tag: Any, boundary: OpenBoundary) -> Opening:
+        data = []
+        for name in ("elevation", "velocity", "discharge"):
+            value = getattr(boundary, name)
+            data.append(self._coefficient(f"{name} at {tag}", 0 if value is None else value, vector=name == "velocity"))
+            if not isinstance(data[-1], Function):
+                raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
+        return Opening(tag, boundary.kind, data[0], data[1], data[2], self._flow)
+
+    def _advect_vertically(self, term: Callable[[Function], Form]) -> Form:
+        return implicit(term(self._stage_flux)) if self._stage_flux else term(self._flow.layer_flux)
+
+    def _add_flow_terms(self) -> None:
+        flow, terms, open_tags = self._flow, self.equations, list(self._boundaries)
+        terms["free surface"] = implicit(surface.transport_divergence(flow))
+        if flow.nonlinear:
+            terms["nonlinear free surface"] = surface.moving_transport(flow)
+        terms["elevation gradient"] = implicit(surface.elevation_gradient(flow, open_tags))
+        terms["continuity"] = transport.continuity(flow)
+        terms["horizontal advection"] = momentum.horizontal_advection(flow, open_tags)
+        terms["vertical advection"] = self._advect_vertically(lambda flux: momentum.vertical_advection(flux, flow))
+        terms["coriolis"] = momentum.coriolis_force(self._coriolis, flow)
+        if self._implicit_coriolis:
+            terms["coriolis"] = implicit(terms["coriolis"] + surface.mean_coriolis(self._coriolis, flow))
+        terms["baroclinic pressure gradient"] = momentum.baroclinic_pressure_gradient(self.reference_density, flow)
+        terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow)
+        for opening in self._openings:
+            terms[f"open boundary {opening.tag}"] = opening.flow_terms()
+
+    def _add_forcing(self, wind: Coefficient, air_pressure: Coefficient, tidal_potential: Coefficient) -> None:
+        flow, terms = self._flow, self.equations
+        stress = self._coefficient("wind_stress", wind, vector=True)
+        terms["wind stress"] = momentum.wind_stress(stress, self.reference_density, flow)
+        if not is_zero(air_pressure):
+            head = self._coefficient("air_pressure", air_pressure) / (self.reference_density * self.gravity)
+            terms["air pressure"] = surface.head_gradient(head, flow)
+        if not is_zero(tidal_potential):
+            terms["tidal potential"] = -surface.head_gradient(
+                self._coefficient("tidal_potential", tidal_potential), flow
+            )
+
+    def _add_drag(self, linear: Coefficient, quadratic: Coefficient, manning: Coefficient) -> None:
+        flow = self._flow
+        rate = self._coefficient("linear_drag", linear, signed=False)
+        coefficient = self._coefficient("quadratic_drag", quadratic, signed=False)
+        if not is_zero(manning):
+            coefficient += (
+                self.gravity * self._coefficient("manning", manning, signed=False) ** 2 / flow.column ** (1 / 3)
+            )
+        self.equations["bed drag"] = momentum.bed_drag(rate, coefficient, flow)
+
+    def _add_tracer_terms(self) -> None:
+        flow, terms = self._flow, self.equations
+        for name, tracer in self.tracers.items():
+            active = Constant(name in self._active, "active")
+            terms[f"horizontal advection of {name}"] = transport.horizontal_advection(tracer, active, flow)
+            terms[f"vertical advection of {name}"] = self._advect_vertically(
+                lambda flux: transport.vertical_advection(tracer, flux, flow)  # noqa: B023
+            )
+            if not flow.nonlinear:
+                terms[f"surface leak of {name}"] = transport.surface_leak(tracer, flow)
+            for opening in self._openings:
+                outside = self._boundaries[opening.tag].tracers.get(name)
+                if outside is not None:
+                    outside = self._coefficient(f"{name} at {opening.tag}", outside)
+                    self._inflowing[name].append(outside)
+                terms[f"{name} through {opening.tag}"] = opening.tracer_term(tracer, outside)
+
+    def _add_mixing(
+        self, kind: str, horizontal: Coefficient, vertical: Coefficient, fields: Mapping[str, Function]
+    ) -> None:
+        across = None if is_zero(horizontal) else self._mixing_coefficient(kind, horizontal)
+        along = self._mixing_coefficient(f"vertical_{kind}", vertical)
+        for name, field in fields.items():
+            title = f"diffusion of {name}" if name else "viscosity"
+            self.equations[f"vertical {title}"] = implicit(vertical_diffusion(field, along))
+            if across is not None:
+                self.equations[f"horizontal {title}"] = horizontal_diffusion(field, across)
+        if across is not None and fields:
+            self._diffusivities.append(across)
+
+    def _mixing_coefficient(self, name: str, value: Coefficient) -> Expression:
+        """A closure is evaluated into a field after each stage, which keeps the column solves linear."""
+        expression = self._coefficient(name, value, signed=False)
+        if not is_closure(value):
+            return expression
+        field = Function(self._flow.scalars, name)
+        self._derived[field] = expression
+        return field
+
+    def _build(self) -> None:
+        flow = self._flow
+        added = Form(
+            i for name, term in self.equations.items() if term is not self._own_terms.get(name) for i in term.integrals
+        )
+        sourced = {test.unknown for test in added.tests}
+        limiters = {
+            name: Limiter(
+                tracer, closed=tracer not in sourced and all(isinstance(v, Function) for v in self._inflowing[name])
+            )
+            for name, tracer in self.tracers.items()
+            if self._limited
+        }
+        self._stepper = Stepper(
+            flow,
+            self.tracers,
+            self.equations,
+            self._scheme,
+            self._tolerance,
+            self.time,
+            self._derived,
+            self._stage_flux,
+        )
+        self._limiters = limiters
+        explicit_coriolis = Constant(not self._implicit_coriolis) * self._coriolis
+        self._step_limit = StepLimit(flow, explicit_coriolis, self._diffusivities, self._stage_flux is None)
+
+    def _step(self, dt: float) -> None:
+        self._flow.start_elevation.assign(self.elevation)
+        for opening in self._openings:
+            opening.start_step()
+        for limiter in self._limiters.values():
+            limiter.record()
+        try:
+            inflow = self._stepper.step(dt)
+        finally:
+            self._mean_of = self.velocity.version
+        for name, limiter in self._limiters.items():
+            ranges = [value.extremes() for value in self._inflowing[name] if limiter.closed]
+            limiter.apply((min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None)
+        for name, amount in inflow.items():
+            self.inflow[name] += amount
+
+
+def _equation_of_state(
+    density: Callable[..., Expression] | None, tracers: Mapping[str, Function], z: Expression
+) -> tuple[list[str], Expression]:
+    """The tracers that act on the density, and its deviation as an expression; None if there is none."""
+    if density is None:
+        return [], None
+    if not callable(density) or isinstance(density, Function):
+        raise InputError(f"density must be a function of the tracers, such as lambda T: -0.2 * T, not {density!r}.")
+    known, arguments = {"z": z, **tracers}, {}
+    for name, parameter in inspect.signature(density).parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            arguments.update(tracers)
+        elif name in known:
+            arguments[name] = known[name]
+        elif parameter.default is parameter.empty:
+            raise InputError(f"density takes {name!r}, which is no tracer. {choices(name, tracers)}")
+    deviation = as_expression(density(**arguments))
+    return [name for name, tracer in tracers.items() if tracer in sources_of(deviation)], deviation

@@ -1,0 +1,173 @@
+"""The order of work in one step of SLIM."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ... import (
+    Assembler,
+    Constant,
+    Equations,
+    Expression,
+    Form,
+    Function,
+    Interpolator,
+    Solver,
+    SolverError,
+    replace,
+)
+from .flow import Flow
+from .splitting import (
+    MomentumStages,
+    SurfaceStages,
+    TracerStages,
+    Weights,
+    check_tests,
+    mass,
+    retested,
+    terms_of,
+)
+
+
+class Stepper:
+    """Solvers for the current terms.
+
+    `derived` holds the fields that follow from the state, such as the density. `stage_flux` is the layer flux of
+    implicit vertical advection, if there is any.
+    """
+
+    def __init__(
+        self,
+        flow: Flow,
+        tracers: Mapping[str, Function],
+        equations: Equations,
+        scheme: Any,
+        tolerance: float,
+        time: Constant,
+        derived: Mapping[Function, Expression],
+        stage_flux: Function | None,
+    ) -> None:
+        self.flow, self.time, self.weights = flow, time, Weights(scheme)
+        self._derived = [Interpolator(expression, field) for field, expression in derived.items()]
+        self._stage_flux = stage_flux
+        form, u, eta = equations.form, flow.mean_velocity, flow.elevation
+        check_tests(form, [eta, u, flow.velocity, flow.layer_flux, flow.pressure_gradient, *tracers.values()])
+        self._weight = weight = Constant(0.0, "dt a")
+        self._momentum = MomentumStages(flow, form, self.weights, weight)
+        self.surface = SurfaceStages(flow, form, self._momentum.acceleration, self.weights, weight, tolerance)
+        self._tracers = [TracerStages(tracer, form, self.weights, weight) for tracer in tracers.values()]
+        self._continuity = Solver(terms_of(form, flow.layer_flux), flow.layer_flux, name="continuity")
+        balance = terms_of(form, flow.pressure_gradient)
+        self._pressure = (
+            Solver(balance, flow.pressure_gradient, name="pressure gradient")
+            if flow.density in derived and balance
+            else None
+        )
+        self._mean = Solver(mass(flow.column * u, u) - mass(flow.velocity, u), u, name="depth mean")
+        rising = retested(terms_of(form, eta), eta, flow.rising)
+        self._rising = Solver(mass(flow.rising, flow.rising) + rising, flow.rising)
+        self._measure_columns = Interpolator(flow.column, Function(flow.surface_scalars, "column"))
+        self._fluxes = [Function(flow.scalars) for _ in range(self.weights.count if stage_flux else 0)]
+        carried: dict[Any, Any] = dict(zip(flow.barotropic.fields, flow.carrying.fields))
+        leaving = {name: terms_of(form, tracer, False) for name, tracer in tracers.items()}
+        leaving["volume"] = terms_of(form, eta, False) + replace(terms_of(form, eta, True), carried)
+        self._outflows = {
+            name: Assembler(f, name="outflow") for name, terms in leaving.items() if (f := _outflow(terms))
+        }
+        self._watched = [eta, u, flow.velocity, *tracers.values(), time]
+        self._diagnosed: list[int] | None = None
+
+    def take_depth_mean(self) -> None:
+        """Start the 2D mode from the 3D velocity."""
+        self._mean.solve()
+
+    def diagnose(self) -> None:
+        """Bring the layer flux, the density and its range up to date."""
+        if (versions := [source.version for source in self._watched]) != self._diagnosed:
+            self._derive()
+            self.flow.density_range.update()
+            self._diagnosed = versions
+
+    def find_rising(self) -> None:
+        """Set `flow.rising` from the current state."""
+        self.flow.start_elevation.assign(self.flow.elevation)
+        self._rising.solve()
+
+    def step(self, dt: float) -> dict[str, float]:
+        """Advance all fields, or leave them as they were. Returns what came in through the boundaries."""
+        flow, start = self.flow, float(self.time)
+        saved = [
+            (flow.start_elevation, flow.elevation),
+            (self.surface.velocity.start, flow.mean_velocity),
+            (flow.start_velocity, flow.velocity),
+            *((stages.start, stages.tracer) for stages in self._tracers),
+        ]
+        for copy, field in saved:
+            copy.assign(field)
+        try:
+            return self._stages(start, dt)
+        except BaseException as error:
+            for copy, field in saved:
+                field.assign(copy)
+            self.time.assign(start)
+            if isinstance(error, SolverError):
+                raise SolverError(f"the step of {dt:g} s from t = {start:g} s failed: {error}") from None
+            raise
+
+    def _derive(self) -> None:
+        self._continuity.solve()
+        for update in self._derived:
+            update()
+
+    def _stages(self, start: float, dt: float) -> dict[str, float]:
+        weights, inflow = self.weights, dict.fromkeys(self._outflows, 0.0)
+        self.diagnose()
+        for tracer in self._tracers:
+            tracer.begin()
+        for stage in range(1, weights.count + 1):
+            if stage > 1:
+                self._derive()
+            if self._pressure:
+                self._pressure.solve()
+            if self._stage_flux:
+                self._fluxes[stage - 1].assign(self.flow.layer_flux)
+                self._stage_flux.assign(self.flow.layer_flux)
+            self._momentum.force(stage - 1)
+            self.surface.force(stage - 1)
+
+            # The tracers' explicit terms belong to the last stage, but need the transport to this one.
+            self._weight.assign(dt * weights.implicit[stage, stage])
+            self.time.assign(start + dt * weights.times[stage])
+            self.surface.solve(stage, dt)
+            self.time.assign(start + dt * weights.times[stage - 1])
+            for tracer in self._tracers:
+                tracer.force(stage - 1)
+            for name, outflow in self._outflows.items():
+                inflow[name] -= dt * weights.explicit[-1, stage - 1] * outflow()
+
+            self.time.assign(start + dt * weights.times[stage])
+            self.surface.move(stage, dt)
+            self._check_columns()
+            if self._stage_flux:
+                self._stage_flux.assign_sum(zip(weights.to_implicit[stage - 1, :stage], self._fluxes))
+            self._momentum.solve(stage, dt)
+            for tracer in self._tracers:
+                tracer.solve(stage, dt)
+        return inflow
+
+    def _check_columns(self) -> None:
+        if self.flow.nonlinear and not (column := self._measure_columns()).extremes()[0] > 0:
+            node = int(np.argmin(column.values))
+            base = column.mesh
+            place = base.points[base.triangles[node // column.space.triangle.size]].mean(0)
+            raise SolverError(
+                f"the column over triangle {node // column.space.triangle.size}, at {tuple(place.round(3).tolist())}, "
+                "has run dry. Baroclinic has no wetting and drying: deepen the mesh with `minimum_depth`."
+            )
+
+
+def _outflow(terms: Form) -> Form:
+    """The net flux out of the domain: the terms on boundaries, tested with one."""
+    outer = Form(integral for integral in terms.integrals if integral.measure.startswith("ds"))
+    return replace(outer, dict.fromkeys(outer.tests, 1))
