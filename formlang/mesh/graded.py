@@ -1,0 +1,104 @@
+"""Unstructured meshes of a rectangle, a disc and a sphere whose edges follow a size function."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import MeshError
+from ._domains import Disc, Rectangle, Sphere
+from ._relaxation import fill
+from ._sizing import Size, SizeField
+from .data import MeshData, Tag
+from .structured import check_count, check_length
+
+
+def graded_rectangle(
+    size: Size,
+    lx: float,
+    ly: float,
+    *,
+    origin: tuple[float, float] = (0, 0),
+    periodic: str | None = None,
+    seed: int = 0,
+) -> MeshData:
+    """A rectangle with edges of length `size`, a number or a vectorised `size(x, y)`.
+
+    The sides are tagged "west", "east", "south" and "north", except those that `periodic` ("x", "y" or
+    "xy") joins. The size is lowered where it exceeds the shorter side, or grows by more than 0.5 for a
+    unit of distance. Each `seed` gives another mesh.
+    """
+    check_length("lx", lx)
+    check_length("ly", ly)
+    if periodic not in (None, "x", "y", "xy"):
+        raise MeshError(f"periodic must be 'x', 'y', 'xy' or None, not {periodic!r}.")
+    corner, random = _point("origin", origin), _generator(seed)
+    domain = Rectangle(lx, ly, periodic or "")
+    # Summed in this order, the sides are exact and the size is never asked for outside them.
+    field = SizeField(size, domain, lambda points: corner + (points + domain.half))
+    rim = domain.half * np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
+    ends = {"west": (0, 2), "east": (1, 3), "south": (0, 1), "north": (2, 3)}
+    cuts = {side: _cuts(field, rim[first], rim[last]) for side, (first, last) in ends.items()}
+    seams = [{"x": ("east", "west"), "y": ("north", "south")}[axis] for axis in periodic or ""]
+    cuts |= {side: cuts[image] for side, image in seams}
+    lines: dict[Tag, Ints] = {}
+    for side, (first, last) in ends.items():
+        lines[side] = np.r_[first, len(rim) + np.arange(len(cuts[side])), last]
+        rim = np.r_[rim, rim[first] + cuts[side][:, None] * (rim[last] - rim[first])]
+    points, triangles = fill(field, rim, random)
+    images = [np.stack([lines.pop(side) for side in seam], 1) for seam in seams]
+    return MeshData(
+        points=field.locate(points),
+        triangles=triangles,
+        boundary={tag: np.stack([line[:-1], line[1:]], 1) for tag, line in lines.items()},
+        periodic=images,
+    )
+
+
+def graded_disc(size: Size, radius: float, *, centre: tuple[float, float] = (0, 0), seed: int = 0) -> MeshData:
+    """A disc with edges of length `size`, a number or a vectorised `size(x, y)`, and the tag "coast".
+
+    The size is lowered where it exceeds the radius, or grows by more than 0.5 for a unit of distance.
+    """
+    check_length("radius", radius)
+    middle, random = _point("centre", centre), _generator(seed)
+    field = SizeField(size, Disc(radius), lambda points: middle + points)
+
+    def circle(turns: Floats) -> Floats:
+        return radius * np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], 1)
+
+    rim = circle(field.divide(circle)[:-1])
+    points, triangles = fill(field, rim, random)
+    coast = np.arange(len(rim))
+    return MeshData(
+        points=field.locate(points), triangles=triangles, boundary={"coast": np.stack([coast, np.roll(coast, -1)], 1)}
+    )
+
+
+def graded_sphere(size: Size, radius: float, *, seed: int = 0) -> MeshData:
+    """A sphere with edges of length `size`, a number or a vectorised `size(x, y, z)` of Cartesian points.
+
+    The size is lowered where it exceeds the radius, or grows by more than 0.5 for a unit of distance.
+    """
+    check_length("radius", radius)
+    random = _generator(seed)
+    points, triangles = fill(SizeField(size, Sphere(radius), np.asarray), np.empty((0, 3)), random)
+    return MeshData(points=points, triangles=triangles)
+
+
+def _cuts(field: SizeField, start: Floats, end: Floats) -> Floats:
+    """Where vertices lie strictly between two points, as fractions of the way."""
+    return field.divide(lambda fractions: start + fractions[:, None] * (end - start))[1:-1]
+
+
+def _generator(seed: int) -> np.random.Generator:
+    check_count("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+def _point(name: str, value: tuple[float, float]) -> Floats:
+    try:
+        point = np.asarray(value, float)
+    except (TypeError, ValueError):
+        point = np.empty(0)
+    if point.shape != (2,) or not np.isfinite(point).all():
+        raise MeshError(f"{name} must be two finite coordinates, not {value!r}.")
+    return point
