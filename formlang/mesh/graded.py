@@ -10,6 +10,8 @@ from ._sizing import Size, SizeField
 from .data import MeshData, Tag
 from .structured import check_count, check_length
 
+__all__ = ["Size", "graded_disc", "graded_rectangle", "graded_sphere"]
+
 
 def graded_rectangle(
     size: Size,
