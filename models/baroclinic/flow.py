@@ -137,6 +137,6 @@ class Flow:
     def penalty_speed(
         self, normal_velocity: Expression, across_face: bool = True, active: Expression = 1
     ) -> Expression:
-        """The gamma of the Lax-Friedrichs flux. It is never less than upwinding, which is all that a passive field gets."""
+        """The gamma of the Lax-Friedrichs flux. It is at least upwinding, which is all that a passive field gets."""
         speed = absolute(normal_velocity)
         return max_value(active * self.internal_wave_speed(across_face) + self.automatic * speed, speed)

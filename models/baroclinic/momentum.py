@@ -76,7 +76,7 @@ def wind_stress(stress: Expression, reference_density: Expression, flow: Flow) -
 
 
 def bed_drag(linear: Expression, quadratic: Expression, flow: Flow) -> Form:
-    """(linear H + quadratic |u|) u on the bed: implicit with the speed of the start of the step, and the rest explicit."""
+    """(linear H + quadratic |u|) u on the bed: implicit with the speed at the step's start, the rest explicit."""
     u, start = flow.velocity, flow.start_velocity
     stress = -dot(u, TestFunction(u)) * flow.upward
     speed, start_speed = sqrt(dot(u, u)), sqrt(dot(start, start))

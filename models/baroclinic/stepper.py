@@ -86,7 +86,6 @@ class Stepper:
         """Bring the layer flux, the density and its range up to date."""
         if (versions := [source.version for source in self._watched]) != self._diagnosed:
             self._derive()
-            self.flow.density_range.update()
             self._diagnosed = versions
 
     def find_rising(self) -> None:
@@ -119,6 +118,7 @@ class Stepper:
         self._continuity.solve()
         for update in self._derived:
             update()
+        self.flow.density_range.update()
 
     def _stages(self, start: float, dt: float) -> dict[str, float]:
         weights, inflow = self.weights, dict.fromkeys(self._outflows, 0.0)
