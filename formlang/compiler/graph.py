@@ -7,7 +7,7 @@ that as much as possible leaves the loop over layers.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from enum import IntEnum
 from typing import Any
 
@@ -211,12 +211,12 @@ class Graph:
         return self.node(node.op, tuple(args), node.value)
 
 
-def reachable(roots: Iterable[Node]) -> list[Node]:
-    """The nodes that the roots need, in order of creation, which has arguments first."""
+def reachable(roots: Iterable[Node], ends: Container[Node] = ()) -> list[Node]:
+    """The nodes that the roots need, down to `ends`, in order of creation, which has arguments first."""
     found = set(roots)
     stack = list(found)
     while stack:
-        for argument in stack.pop().args:
+        for argument in () if (node := stack.pop()) in ends else node.args:
             if argument not in found:
                 found.add(argument)
                 stack.append(argument)

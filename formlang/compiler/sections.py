@@ -5,7 +5,7 @@ as face 0 of a renumbered cell, so one body serves the three of them. A body tha
 loop over the horizontal points, and reads its tables.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
@@ -16,9 +16,11 @@ from ..arrays import Floats
 from ..elements.quadrature import interval_rule, triangle_rule
 from ..language.forms import Region
 from ..language.spaces import FunctionSpace
+from ..language.walk import fold
+from .deferral import deferred_sums
 from .graph import Graph, Level, Node, reachable
 from .integrands import Arguments, Integrand
-from .pointwise import Parameter, Quantity, Sample, Vertical
+from .pointwise import Quantity, Sample, Vertical
 from .signature import Inputs
 
 #: The estimated number of operations up to which the horizontal points are unrolled.
@@ -84,9 +86,7 @@ def physical_derivative(orders: Sequence[int], inverse: Any) -> list[tuple[tuple
     return list(factors.items())
 
 
-def build_sections(
-    integrand: Integrand, inputs: Inputs, graph: Graph, collocated: bool = False
-) -> list[Section]:
+def build_sections(integrand: Integrand, inputs: Inputs, graph: Graph, collocated: bool = False) -> list[Section]:
     """The sections of an integrand. `collocated` gives the arguments a basis with nodes at the points."""
     whole = _Builder(integrand, inputs, graph, collocated)
     if not whole.rolled or len(next(iter(integrand.factors))) == 1:
@@ -117,6 +117,8 @@ class _Builder:
         size = graph.leaf(Quantity(name, 0), Level.COLUMN) if name else graph.one
         self.section = Section(integrand, size, repeats=len(self.points) if self.rolled else 1)
         self._tables: dict[Any, list[list[Node]]] = {}
+        self._dofs: dict[tuple[int, int], dict[Node, Node]] = {}
+        self._nodal: dict[tuple[Node, int], list[Node]] = {}
 
     def _space(self, sample: Sample) -> FunctionSpace:
         return self.inputs.sources[sample.slot].space
@@ -142,11 +144,7 @@ class _Builder:
         samples = [node.value for node in self.nodes if isinstance(node.value, Sample)]
         at_point = len(self.nodes) + sum(2 * self._space(sample).triangle.size for sample in samples)
         outputs = sum(
-            int(
-                np.prod(
-                    [self._space(sample).triangle.size * self._space(sample).levels for sample in arguments]
-                )
-            )
+            int(np.prod([self._space(sample).triangle.size * self._space(sample).levels for sample in arguments]))
             for arguments in self.integrand.factors
         )
         return len(self.points) * (len(self.heights) * at_point + outputs)
@@ -194,18 +192,49 @@ class _Builder:
     def _dot(self, weights: Sequence[float], values: Sequence[Node]) -> Node:
         return self.graph.dot([self.graph.literal(weight) for weight in weights], values)
 
-    def _interpolated(self, sample: Sample, point: int, height: int) -> Node:
-        graph, space = self.graph, self._space(sample)
-        level = Level.CELL if space.interval else Level.COLUMN
-        row = self._interval_table(sample)[height]
-        nodal = [
-            self._dot(row, [graph.leaf(Dof(*sample[:3], node, a), level) for a in range(space.levels)])
-            for node in range(space.triangle.size)
-        ]
+    def _blend(self, weights: Sequence[Node], values: Sequence[Node]) -> Node:
+        """Interpolates. Linear weights act on differences, which derivatives share and which keep constants exact."""
+        numbers = [weight.number() for weight in weights]
+        used = [k for k, number in enumerate(numbers) if number != 0]
+        if None in numbers or len(used) > 3 or abs(sum(numbers) - 1) > 1e-12:  # type: ignore[arg-type]
+            return self.graph.dot(weights, values)
+        first = values[used[0]]
+        return sum((weights[k] * (values[k] - first) for k in used[1:]), first)
+
+    def _same_basis(self, sample: Sample) -> Hashable:
+        space = self._space(sample)
+        own_side = self.region is Region.LAYER or any(sample.orders[:2])
+        elements = space.triangle.size, space.triangle.midpoints, space.interval and space.levels
+        return elements, sample.orders, sample.mean, sample.side * own_side
+
+    def _at_dof(self, root: Node, node: int, level: int) -> Node:
+        """A linear combination of samples, as the same combination of one of their dofs."""
+
+        def rule(part: Node, args: list[Node]) -> Node:
+            if isinstance(part.value, Sample):
+                return self.graph.leaf(Dof(*part.value[:3], node, level), part.level)
+            return self.graph.like(part, args) if part.op != "leaf" else self.graph.leaf(part.value, part.level)
+
+        return fold(root, rule, self._dofs.setdefault((node, level), {}))
+
+    def _interpolated(self, root: Node, point: int, height: int) -> Node:
+        graph, sample = self.graph, self._deferred[root]
+        if (root, height) not in self._nodal:
+            space, row = self._space(sample), [graph.literal(weight) for weight in self._interval_table(sample)[height]]
+            self._nodal[root, height] = [
+                self._blend(row, [self._at_dof(root, node, level) for level in range(space.levels)])
+                for node in range(space.triangle.size)
+            ]
         return graph.total(
-            factor * graph.dot(self._triangle_table(sample, orders)[point], nodal)
+            factor * self._blend(self._triangle_table(sample, orders)[point], self._nodal[root, height])
             for orders, factor in self._derivative(sample)
         )
+
+    def _prepare(self, roots: Iterable[Node]) -> None:
+        """List the nodes to evaluate at each point, down to those that are interpolated."""
+        roots = list(roots)
+        self._deferred = deferred_sums(roots, self._same_basis)
+        self.nodes = reachable(roots, self._deferred)
 
     def _vertical(self, key: Vertical, height: int) -> Node:
         bottom, top = (self.graph.leaf(LayerEdge(key.side + k), Level.LAYER) for k in (0, 1))
@@ -217,14 +246,14 @@ class _Builder:
         values: dict[Node, Node] = {}
         for node in self.nodes:
             key = node.value
-            if node.op != "leaf":
+            if node in self._deferred:
+                values[node] = self._interpolated(node, point, height)
+            elif node.op != "leaf":
                 values[node] = self.graph.like(node, [values[argument] for argument in node.args])
-            elif isinstance(key, Quantity | Parameter):
-                values[node] = self.graph.leaf(key, node.level)
             elif isinstance(key, Vertical):
                 values[node] = self._vertical(key, height)
             else:
-                values[node] = self._interpolated(key, point, height)
+                values[node] = self.graph.leaf(key, node.level)
         return values
 
     def _basis(self, sample: Sample, point: int) -> list[Node]:
@@ -236,6 +265,7 @@ class _Builder:
         return [self.graph.total(factor * row[node] for row, factor in parts) for node in range(size)]
 
     def interpolate(self) -> Section:
+        self._prepare(self.integrand.factors.values())
         for point, height in product(self.point_range, range(len(self.heights))):
             values = self._at(point, height)
             for (test,), factor in self.integrand.factors.items():
@@ -244,10 +274,8 @@ class _Builder:
 
     def integrate(self, factors: dict[Arguments, Node]) -> Section:
         graph = self.graph
-        self.nodes = reachable(factors.values())
-        values = [
-            [self._at(point, height) for point in self.point_range] for height in range(len(self.heights))
-        ]
+        self._prepare(factors.values())
+        values = [[self._at(point, height) for point in self.point_range] for height in range(len(self.heights))]
         weights = self._by_point(self.weights)
         # Arguments that differ only in their vertical derivative share the horizontal contraction.
         families: dict[Arguments, list[Arguments]] = {}

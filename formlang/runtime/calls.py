@@ -58,30 +58,33 @@ class Call:
     def __init__(self, kernel: Kernel, name: str, arrays: int, parameters: int) -> None:
         self.kernel, self.name = kernel, name
         self.arrays: list[Any] = [None] * arrays
-        self._pointers = ffi().new("void *[]", arrays + 1)
+        self.pointers = ffi().new("void *[]", arrays + 1)
         self.parameters = ffi().new("double[]", parameters + 1)
 
     def point(self, index: int, array: np.ndarray) -> None:
         """Bind a contiguous array, and keep it alive."""
         if self.arrays[index] is not array:
             self.arrays[index] = array
-            self._pointers[index] = ffi().from_buffer(array)
+            self.pointers[index] = ffi().from_buffer(array)
 
-    def run(self, blocks: int, layers: int, mode: int, work: int, flops: float = 0) -> int:
-        """`work` is the rough number of operations on vectors, which decides whether threads pay."""
+    def run(self, blocks: int, layers: int, mode: int, work: int, flops: float = 0, size: float | None = None) -> int:
+        """`work` is the rough number of operations on vectors, which decides whether threads pay.
+
+        `flops` and `size`, the bytes moved, are for the profile; by default each bound array moves once.
+        """
         threads = world().threads if work > _WORTH_THREADS else 1
         function = self.kernel.function
         if not _profiles:
-            return function(blocks, layers, threads, mode, self._pointers, self.parameters)
-        size = sum({array.ctypes.data: array.nbytes for array in self.arrays if array is not None}.values())
+            return function(blocks, layers, threads, mode, self.pointers, self.parameters)
+        if size is None:
+            size = sum({id(array): array.nbytes for array in self.arrays if array is not None}.values())
         with timed(self.name, flops, size):
-            return function(blocks, layers, threads, mode, self._pointers, self.parameters)
+            return function(blocks, layers, threads, mode, self.pointers, self.parameters)
 
 
 def refresh_halos(fields: Sequence[Any]) -> None:
     """Bring the halo columns of some Functions up to date."""
-    stale = [field for field in fields if field._halo_version != field.version]
-    if stale and world().size > 1:
+    if world().size > 1 and (stale := [field for field in fields if field._halo_version != field.version]):
         with timed("halo exchange"):
             stale[0].mesh.base.halo.exchange([field._storage for field in stale])
         for field in stale:
@@ -101,6 +104,7 @@ class FormCall(Call):
                 self.point(index, bound)
         floats = list(inputs.floats)
         self._constants = []
+        self._work: dict[tuple[str, ...], int] = {}
         for index, (slot, component) in enumerate(facts["parameters"]):
             if slot < 0:
                 self.parameters[index] = floats[component]
@@ -115,13 +119,14 @@ class FormCall(Call):
             if (index := self.places.get((kind, owner, component))) is not None:
                 self.point(index, part)
 
-    def __call__(self, mode: int = 0, stages: Sequence[str] = ("all",)) -> int:
+    def __call__(self, mode: int = 0, stages: tuple[str, ...] = ("all",)) -> int:
         for index, constant, component in self._constants:
             self.parameters[index] = constant._value.flat[component]
         refresh_halos(self.gathered)
         layout, layers = self.inputs.mesh.base.layout, self.inputs.mesh.layers
-        counts = [self.kernel.facts["flops"][stage] for stage in stages]
-        work = layout.owned_blocks * sum(column + layers * cell for column, cell in counts)
+        if (work := self._work.get(stages)) is None:
+            counts = [self.kernel.facts["flops"][stage] for stage in stages]
+            work = self._work[stages] = layout.owned_blocks * sum(column + layers * cell for column, cell in counts)
         return self.run(layout.owned_blocks, layers, mode, work, work * layout.lanes)
 
     def _input(self, kind: str, *details: Any) -> np.ndarray | None:
@@ -138,7 +143,5 @@ class FormCall(Call):
             case "mask":
                 region, tags, without = list(self.inputs.selections)[details[0]]
                 faces = mesh.base.faces(region is Region.SIDE, tags, without)
-                return mesh.base.remember(
-                    ("mask", region, tags, without), lambda: mesh.base.layout.mask(faces)
-                )
+                return mesh.base.remember(("mask", region, tags, without), lambda: mesh.base.layout.mask(faces))
         return None

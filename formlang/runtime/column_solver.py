@@ -4,8 +4,7 @@ If nothing couples the columns, one pass builds, factorises and solves each colu
 Otherwise that solve preconditions BiCGStab on the matrix-free action.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..language.checks import form_mesh
 from ..language.forms import Form
 from ..language.terminals import TestFunction, TrialFunction
 from ..language.transforms import derivative
-from .calls import FormCall, refresh_halos
+from .calls import FormCall
 from .functions import Function
 from .krylov import BiCGStab, Bundle
 from .parallel import world
@@ -25,7 +24,7 @@ from .structure import Structure
 
 # The modes of columns.c.j2.
 _FACTORISE, _RESIDUAL, _COUPLING, _FROM_START, _KEEP_FACTORS = 1, 2, 4, 8, 16
-_MOST_NEWTON_STEPS = 25
+_MOST_NEWTON_STEPS, _MOST_PRODUCTS = 25, 1000
 
 
 class ColumnSolver:
@@ -42,28 +41,45 @@ class ColumnSolver:
         self.method = "krylov" if coupled else "in-cell"
         if not coupled and (reaches - {"own"} or any(u.space.shared_along for u in unknowns)):
             self.method = "sweep" if len(reaches & {"above", "below"}) == 1 else "tridiagonal"
-        self._krylov = BiCGStab([u.space for u in unknowns], self._apply) if coupled else None
-        #: The most applications of the operator that one Krylov solve may take.
-        self.patience = 1000
+        self._krylov = krylov = BiCGStab([u.space for u in unknowns]) if coupled else None
         self.iterations = 0
-        self._directions = self._krylov.solution.fields if self._krylov else []
-        coupling = -derivative(form, unknowns, self._directions) if coupled else Form()
+        directions = krylov.solution.fields if krylov else []
+        coupling = -derivative(form, unknowns, directions) if coupled else Form()
         tests, trials = ([role(u) for u in unknowns] for role in (TestFunction, TrialFunction))
         zeroed = [] if self._corrects else list(unknowns)
         forms = form, structure.jacobian, coupling
         inputs = Inputs(form_mesh(form), forms, [*tests, *trials, *zeroed])
-        kernel = obtain(
-            "column", inputs.digest, lambda: kernels.column_kernel(*forms, tests, trials, zeroed, inputs)
-        )
-        self._call = call = FormCall(kernel, inputs, name)
-        call.gathered = [field for field in call.gathered if field not in self._directions]
+        kernel = obtain("column", inputs.digest, lambda: kernels.column_kernel(*forms, tests, trials, zeroed, inputs))
+        layout, (per_layer, corner) = inputs.mesh.base.layout, kernel.facts["workspace"]
+        size = layout.owned_blocks * ((inputs.mesh.layers + 1) * per_layer + corner) * layout.lanes
+        factors = aligned_zeros((size * coupled,))
+
+        def bound(starts: Sequence[Function], solutions: Sequence[Function]) -> FormCall:
+            call = FormCall(kernel, inputs, name)
+            call.point(call.places["factors",], factors)
+            for index, (start, solution) in enumerate(zip(starts, solutions)):
+                call.bind("start", index, start)
+                call.bind("solution", index, solution)
+            call.gathered = [field for field in call.gathered if field not in directions]
+            return call
+
+        def product(x: Bundle, y: Bundle) -> Callable[[], None]:
+            """y = x + (column part)^-1 (the rest) x, which needs only what crosses the lateral faces."""
+            call = bound(x.fields, y.fields)
+            call.gathered = x.fields
+            for direction, field in zip(directions, x.fields):
+                call.bind("field", inputs.slots.get(direction, -1), field)
+
+            def multiply() -> None:
+                for field in x.fields:
+                    field.version += 1
+                call(_COUPLING | _KEEP_FACTORS | _FROM_START, ("coupling",))
+
+            return multiply
+
+        self._call = bound(unknowns, krylov.residual.fields if krylov else unknowns)
+        self._products = [product(x, y) for x, y in krylov.products] if krylov else []
         self._factorised: list[int] | None = None
-        if coupled:
-            layout, (per_layer, corner) = inputs.mesh.base.layout, kernel.facts["workspace"]
-            size = layout.owned_blocks * ((inputs.mesh.layers + 1) * per_layer + corner) * layout.lanes
-            call.point(call.places["factors",], aligned_zeros((size,)))
-        else:
-            self._bind(unknowns, unknowns)
 
     def solve(self) -> bool:
         """Leave the solution in the unknowns."""
@@ -84,44 +100,24 @@ class ColumnSolver:
         return False
 
     def _largest(self, storage: np.ndarray) -> float:
-        return max(
-            world().gather(float(np.abs(storage[:, : self._call.inputs.mesh.base.layout.owned_blocks]).max()))
-        )
-
-    def _bind(self, starts: Sequence[Function], solutions: Sequence[Function]) -> None:
-        for index, (start, solution) in enumerate(zip(starts, solutions)):
-            self._call.bind("start", index, start)
-            self._call.bind("solution", index, solution)
+        return max(world().gather(float(np.abs(storage[:, : self._call.inputs.mesh.base.layout.owned_blocks]).max())))
 
     def _step(self) -> bool:
         """One Newton step."""
         if not self._krylov:
-            failures = self._call(
-                _FACTORISE | _RESIDUAL | _FROM_START * self._corrects, ("matrix", "residual")
-            )
+            failures = self._call(_FACTORISE | _RESIDUAL | _FROM_START * self._corrects, ("matrix", "residual"))
             for unknown in self.unknowns:
                 unknown.version += 1
             self.iterations += 1
             return not (world().sum(np.array(float(failures))) if world().size > 1 else failures)
         krylov, stale = self._krylov, self._factorised != self.structure.versions()
-        self._bind(self.unknowns, krylov.residual.fields)
         self._call(_RESIDUAL | _KEEP_FACTORS | _FACTORISE * stale, ("residual", "matrix")[: 1 + stale])
         self._factorised = self.structure.versions()
         for field, unknown in zip(krylov.solution.fields, self.unknowns):
             field.assign(unknown)
-        size = math.sqrt(krylov.spans.dots((krylov.solution.flat,) * 2)[0])  # type: ignore[arg-type]
-        converged = krylov.solve(self.tolerance, 1e-15 * size, self.patience)
-        self.iterations += krylov.applications
+        converged = krylov.solve(self._products, self.tolerance, _MOST_PRODUCTS)
+        self.iterations += krylov.count
         if converged:
             for unknown, change in zip(self.unknowns, krylov.solution.fields):
                 unknown.assign_sum([(1, unknown), (1, change)])
         return converged
-
-    def _apply(self, x: Bundle, y: Bundle) -> None:
-        """y = x + (column part)^-1 (the rest) x, which needs only what crosses the lateral faces."""
-        for direction, field in zip(self._directions, x.fields):
-            field.version += 1
-            self._call.bind("field", self._call.inputs.slots.get(direction, -1), field)
-        refresh_halos(x.fields)
-        self._bind(x.fields, y.fields)
-        self._call(_COUPLING | _KEEP_FACTORS | _FROM_START, ("coupling",))

@@ -18,7 +18,10 @@ from ..language.terminals import Field
 from .numbering import numbering
 from .parallel import world
 from .sampling import Probe, sample_nodes
-from .vectors import whole
+from .vectors import combine
+
+#: A copy of more doubles than this is threaded.
+_WORTH_A_KERNEL = 20_000
 
 
 class Function(Field):
@@ -84,7 +87,10 @@ class Function(Field):
         """Copy a Function of the same space, or interpolate anything else."""
         if not (isinstance(value, Function) and value.space == self.space):
             return self.interpolate(value)
-        np.copyto(self._storage, value._storage)
+        if self._storage.size > _WORTH_A_KERNEL:
+            combine(self._storage, [(1.0, value._storage)])
+        else:
+            np.copyto(self._storage, value._storage)
         self._unused, self.version = value._unused, self.version + 1
         return self
 
@@ -98,10 +104,7 @@ class Function(Field):
                 )
             if weight:
                 arrays.append((weight, function._storage))
-        if arrays:
-            whole(self._storage.size).combine(self._storage, arrays)
-        else:
-            self._storage.fill(0)
+        combine(self._storage, arrays)
         self.version += 1
         return self
 

@@ -7,7 +7,11 @@ from ..arrays import aligned_zeros
 from ..language.spaces import FunctionSpace
 from .functions import Function
 from .numbering import numbering
-from .vectors import Spans
+from .parallel import world
+from .vectors import VectorCall
+
+# The passes of vectors.c.j2, each with the number of arrays that it reads or writes.
+_START, _PROJECT, _HALVE, _STABILISE, _UPDATE, _TURN = (-1, 4), (-2, 2), (-3, 6), (-4, 2), (-5, 6), (-6, 4)
 
 
 class Bundle:
@@ -21,55 +25,55 @@ class Bundle:
         self.stretches: list[tuple[int, int]] = []
         start = 0
         for space, shape in zip(spaces, shapes):
-            self.fields.append(
-                Function(space, _storage=self.flat[start : start + math.prod(shape)].reshape(shape))
-            )
+            self.fields.append(Function(space, _storage=self.flat[start : start + math.prod(shape)].reshape(shape)))
             for _ in range(space.width):
-                self.stretches.append(
-                    (start, start + numbering(space).layout.owned_blocks * math.prod(shape[2:]))
-                )
+                self.stretches.append((start, start + numbering(space).layout.owned_blocks * math.prod(shape[2:])))
                 start += math.prod(shape[1:])
 
 
 class BiCGStab:
-    """Solves A x = `residual` from zero, into `solution` (van der Vorst 1992). apply(x, y) sets y = A x."""
+    """Solves A x = `residual` from zero, into `solution` (van der Vorst 1992)."""
 
-    def __init__(self, spaces: Sequence[FunctionSpace], apply: Callable[[Bundle, Bundle], None]) -> None:
-        self.residual, self.solution, self._shadow, self._search, self._first, self._second = (
-            Bundle(spaces) for _ in range(6)
-        )
-        self.spans, self._apply = Spans(self.residual.stretches), apply
-        #: The applications of A in the last solve.
-        self.applications = 0
+    def __init__(self, spaces: Sequence[FunctionSpace]) -> None:
+        bundles = [Bundle(spaces) for _ in range(6)]
+        self.solution, self.residual, _, search, first, second = bundles
+        #: The two products y = A x of an iteration, as (x, y).
+        self.products = (search, first), (self.residual, second)
+        self._call = VectorCall(self.residual.stretches, "Krylov vectors")
+        for index, bundle in enumerate(bundles):
+            self._call.point(2 + index, bundle.flat)
+        #: The products in the last solve.
+        self.count = 0
 
-    def solve(self, tolerance: float, floor: float, most: int) -> bool:
-        """Reduce the residual's norm by `tolerance`, or to `floor`. Returns whether `most` applications did."""
-        combine, dots = self.spans.combine, self.spans.dots
-        r, x, shadow, p, v, t = (
-            b.flat
-            for b in (self.residual, self.solution, self._shadow, self._search, self._first, self._second)
-        )
-        x.fill(0)
-        (squared,) = dots((r, r))
-        goal, self.applications, restart = max(tolerance**2 * squared, floor**2), 0, True
-        while squared > goal and self.applications < most:
-            if restart:
-                shadow[:], p[:], rho = r, r, squared
-            self._apply(self._search, self._first)
-            (projection,) = dots((shadow, v))
-            if not projection:
+    def solve(self, multiply: Sequence[Callable[[], None]], tolerance: float, most: int) -> bool:
+        """Reduce the residual's norm by `tolerance`, or to the rounding of what `solution` holds at first.
+
+        `multiply` takes each of the `products`. Returns whether `most` of them were enough.
+        """
+        scalars = self._call.parameters
+        squared, size = self._pass(_START)
+        self.solution.flat.fill(0)
+        goal, rho, self.count = max(tolerance**2 * squared, 1e-30 * size), squared, 0
+        while squared > goal and self.count < most:
+            multiply[0]()
+            if not (projection := self._pass(_PROJECT)[0]):
                 return False
-            alpha = rho / projection
-            combine(r, [(1, r), (-alpha, v)])
-            self._apply(self.residual, self._second)
-            along, length = dots((t, r), (t, t))
-            omega = along / length if length else 0.0
-            combine(x, [(1, x), (alpha, p), (omega, r)])
-            combine(r, [(1, r), (-omega, t)])
-            squared, next_rho = dots((r, r), (shadow, r))
-            self.applications += 2
-            restart = not omega or abs(next_rho) < 1e-14 * squared
-            if not restart:
-                beta, rho = next_rho / rho * alpha / omega, next_rho
-                combine(p, [(1, r), (beta, p), (-beta * omega, v)])
+            scalars[0] = alpha = rho / projection
+            self.count += 1
+            if (squared := self._pass(_HALVE)[0]) <= goal:
+                break
+            multiply[1]()
+            along, length = self._pass(_STABILISE)
+            scalars[1] = omega = along / length if length else 0.0
+            squared, next_rho = self._pass(_UPDATE)
+            self.count += 1
+            if not omega or abs(next_rho) < 1e-14 * squared:
+                rho = self._pass(_START)[0]
+            elif squared > goal:
+                scalars[2], rho = next_rho / rho * alpha / omega, next_rho
+                self._pass(_TURN)
         return squared <= goal < math.inf
+
+    def _pass(self, step: tuple[int, int]) -> list[float]:
+        self._call.sweep(*step)
+        return world().sum(self._call.sums[:2]).tolist()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import aligned_zeros
 from ..compiler.kernels import Generated, render
 from ..compiler.library import obtain
 from ..elements.quadrature import interval_rule
@@ -11,12 +12,12 @@ from ..language.spaces import FunctionSpace
 from ..language.tensors import Expression
 from ..language.terminals import TestFunction
 from .assembly import Assembler
-from .calls import Call, refresh_halos, timed
+from .calls import Call, refresh_halos
 from .functions import Function
 from .parallel import world
 
 # The modes of limiter.c.j2.
-_RANGES, _LIMIT = 0, 1
+_RANGES, _LIMIT, _MEASURE, _REPAIR = range(4)
 
 
 class _CellRanges:
@@ -27,13 +28,13 @@ class _CellRanges:
             raise FormError(f"{name} takes a scalar Function, not {field!r}.")
         self.field, space = field, field.space
         points, weights = interval_rule(2)
-        self.level_weights = weights @ space.interval.tabulate(points) if space.interval else np.ones(1)
-        values = {"nodes": space.triangle.size, "level_weights": self.level_weights.tolist()}
+        level_weights = weights @ space.interval.tabulate(points) if space.interval else np.ones(1)
+        values = {"nodes": space.triangle.size, "level_weights": level_weights.tolist()}
         description = f"{space.triangle.size} x {space.levels}"
         kernel = obtain("limiter", description, lambda: Generated(render("limiter.c.j2", **values), {}))
         cells = FunctionSpace(space.mesh, "P0", vertical="L0" if space.interval else None)
         self.low, self.high = Function(cells), Function(cells)
-        self.call = Call(kernel, f"{name}({field.name})", 5, 2)
+        self.call = Call(kernel, f"{name}({field.name})", 7, 3)
         for index, function in enumerate((field, self.low, self.high)):
             self.call.point(index, function._storage)
 
@@ -94,8 +95,10 @@ class Limiter:
         self._volumes = Function(FunctionSpace(mesh.base, space.element))
         height = sum(mesh.placement) if mesh.extruded else 1
         self._weigh = Assembler(weight * height * TestFunction(self._volumes) * dx, name="limiter weights")
-        self._ranges.call.point(3, self._volumes._storage)
-        self._ranges.call.point(4, mesh.base.layout.neighbours)
+        layout, fractions = mesh.base.layout, mesh.fractions if mesh.extruded else np.arange(2.0)
+        self._sums = aligned_zeros((layout.owned_blocks, 2, layout.lanes))
+        for index, array in enumerate((self._volumes._storage, layout.neighbours, fractions, self._sums), 3):
+            self._ranges.call.point(index, array)
         self.record()
 
     def record(self) -> None:
@@ -107,32 +110,23 @@ class Limiter:
         ranges, field = self._ranges, self.field
         self._weigh(self._volumes)
         refresh_halos([ranges.low, ranges.high])
-        low, high = (
-            (ranges.low.extremes()[0], ranges.high.extremes()[1]) if self.closed else (-np.inf, np.inf)
-        )
+        low, high = (ranges.low.extremes()[0], ranges.high.extremes()[1]) if self.closed else (-np.inf, np.inf)
         if also:
             low, high = min(low, also[0]), max(high, also[1])
         # Repairing rounding errors would cost a pass at every step, and change nothing that matters.
         slack = 1e-14 * max(abs(low), abs(high))
         ranges.call.parameters[0:2] = [low - slack, high + slack]
         if any(world().gather(ranges.run(_LIMIT))):
-            with timed("limiter repair"):
-                self._repair(low, high)
+            self._repair(low, high)
         field.version += 1
 
     def _repair(self, low: float, high: float) -> None:
         """Clip to the range, and spread the difference over the nodes in proportion to their room on both sides."""
-        mesh, layout = self.field.mesh, self.field.mesh.base.layout
-        values = self.field._storage[0, : layout.owned_blocks]
-        columns = self._volumes._storage[0, : layout.owned_blocks, 0, :, 0].copy()
-        columns[-1, :, (len(layout.owned) - 1) % layout.lanes + 1 :] = 0
-        layers = np.outer(np.diff(mesh.fractions) if mesh.extruded else 1, self._ranges.level_weights)
-
-        def content(nodal: np.ndarray) -> float:
-            return float(np.vdot(np.einsum("bkial,ka->bil", nodal, layers), columns))
-
-        clipped = np.clip(values, low, high)
-        room = (clipped - low) * (high - clipped)
-        excess, capacity = world().sum(np.array([content(values - clipped), content(room)]))
+        ranges, layout = self._ranges, self.field.mesh.base.layout
+        ranges.call.parameters[0:2] = [low, high]
+        ranges.run(_MEASURE)
+        columns = np.moveaxis(self._sums, 1, 0).reshape(2, -1)[:, : len(layout.owned)]
+        excess, capacity = world().sum(columns.sum(1))
         if abs(excess) * (high - low) <= capacity and capacity > 0:
-            values[...] = clipped + excess / capacity * room
+            ranges.call.parameters[2] = excess / capacity
+            ranges.run(_REPAIR)

@@ -80,7 +80,7 @@ class Sampler:
         dofs = field._storage[sample.component][blocks, places.layers if interval else 0, :, :, lanes]
         if interval:
             along = interval.tabulate(places.heights.ravel(), sample.orders[2])
-            dofs = dofs * along.reshape(*places.heights.shape, 1, -1)
+            dofs = dofs * along.reshape(*places.heights.shape, 1, interval.size)
         nodal, total = dofs.sum(-1), 0.0
 
         def inverse(reference: int, axis: int) -> Any:
@@ -92,7 +92,7 @@ class Sampler:
                 table = weights @ triangle.tabulate(points, orders)
             else:
                 table = triangle.tabulate(places.points.reshape(-1, 2), orders).reshape(
-                    *places.points.shape[:-1], -1
+                    *places.points.shape[:-1], triangle.size
                 )
             total = total + factor * (nodal * np.where(np.abs(table) < 1e-14, 0, table)).sum(-1)
         return total

@@ -1,4 +1,4 @@
-"""Weighted sums and dot products of storage, threaded, with the same bits on any number of threads."""
+"""Threaded passes over storage, with the same bits on any number of threads."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,62 +7,56 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compiler.kernels import Generated, render
-from ..compiler.library import obtain
+from ..compiler.library import ffi, obtain
 from ..compiler.toolchain import target
 from .calls import Call
-from .parallel import world
 
-_CHUNK = 2048
+_CHUNK = 256
 _MOST_TERMS = 24
 
 
-def combination_kernel() -> Call:
-    """A fresh binding of the one kernel behind `Spans`."""
-    kernel = obtain("combination", "", lambda: Generated(render("combination.c.j2"), {}))
-    return Call(kernel, "vector sums", 3 + _MOST_TERMS, _MOST_TERMS)
+class VectorCall(Call):
+    """The kernel of vectors.c.j2, on some stretches (start, end), in doubles, of flat arrays."""
 
-
-class Spans:
-    """The stretches of a flat array that this process owns, as (start, end) in doubles."""
-
-    def __init__(self, stretches: Sequence[tuple[int, int]]) -> None:
-        lanes = target().lanes
+    def __init__(self, stretches: Sequence[tuple[int, int]], name: str) -> None:
+        kernel = obtain("vectors", "", lambda: Generated(render("vectors.c.j2"), {}))
+        super().__init__(kernel, name, 3 + _MOST_TERMS, _MOST_TERMS)
+        self._lanes = lanes = target().lanes
         chunks = [
             (first, min(first + _CHUNK, end // lanes))
             for start, end in stretches
             for first in range(start // lanes, end // lanes, _CHUNK)
         ]
-        self._chunks = np.array(chunks, np.int64)
-        self._length = int(np.diff(self._chunks).sum())
-        self._results = np.zeros((_MOST_TERMS // 2, len(chunks)))
-        self._call = combination_kernel()
-        self._call.point(0, self._chunks)
-        self._call.point(1, self._results)
+        # Chunks at the same place in each stretch belong to the same columns, and so to the same thread.
+        count = len(chunks) // len(stretches)
+        if count * len(stretches) == len(chunks):
+            chunks = [chunk for first in range(count) for chunk in chunks[first::count]]
+        self._count, self._length = len(chunks), sum(end - start for start, end in chunks)
+        #: The two sums of the last pass, and then those of each chunk.
+        self.sums = np.zeros(2 + 2 * len(chunks))
+        self.point(0, np.array(chunks, np.int64))
+        self.point(1, self.sums)
 
-    def combine(self, out: Floats, terms: Sequence[tuple[float, Floats]]) -> None:
-        """out = the sum of weight * array. `out` may be among the terms."""
-        if len(terms) > _MOST_TERMS:
-            out[...] = sum(weight * array for weight, array in terms)
-            return
-        for index, (weight, _) in enumerate(terms):
-            self._call.parameters[index] = weight
-        self._run(len(terms), [out, *(array for _, array in terms)])
-
-    def dots(self, *pairs: tuple[Floats, Floats]) -> list[float]:
-        """The dot product of each pair, over all processes."""
-        self._run(-len(pairs), [array for pair in pairs for array in pair])
-        return world().sum(self._results[: len(pairs)].sum(1)).tolist()
-
-    def _run(self, mode: int, arrays: list[Floats]) -> None:
-        for index, array in enumerate(arrays):
-            self._call.point(2 + index, array)
-        work = 2 * abs(mode) * self._length
-        self._call.run(len(self._chunks), 1, mode, 4 * work, work * target().lanes)
-        # The spans outlive the fields, whose memory they must not hold.
-        self._call.arrays[2 : 2 + len(arrays)] = [None] * len(arrays)
+    def sweep(self, mode: int, arrays: int) -> None:
+        """Run one pass, which touches so many arrays."""
+        work = arrays * self._length
+        self.run(self._count, 1, mode, 8 * work, 2 * work * self._lanes, 8 * work * self._lanes)
 
 
 @lru_cache(64)
-def whole(size: int) -> Spans:
-    """All of an array of this many doubles."""
-    return Spans([(0, size)])
+def _whole(shape: tuple[int, ...]) -> VectorCall:
+    size = int(np.prod(shape[1:]))
+    return VectorCall([(k * size, (k + 1) * size) for k in range(shape[0])], "sums of fields")
+
+
+def combine(out: Floats, terms: Sequence[tuple[float, Floats]]) -> None:
+    """out = the sum of weight * array, for arrays shaped like a field's storage. `out` may be among them."""
+    if not 0 < len(terms) <= _MOST_TERMS:
+        out[...] = sum(weight * array for weight, array in terms)
+        return
+    # The call outlives the fields, so it takes their addresses without holding on to them.
+    call, address = _whole(out.shape), ffi().from_buffer
+    call.pointers[2] = address(out)
+    for index, (weight, array) in enumerate(terms):
+        call.parameters[index], call.pointers[3 + index] = weight, address(array)
+    call.sweep(len(terms), len(terms) + 1)
