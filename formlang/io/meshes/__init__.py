@@ -1,0 +1,103 @@
+"""Reading meshes. `docs/meshes.md` describes the formats and the options."""
+
+import math
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, choices
+from ...mesh.data import MeshData
+from ..notices import notice
+from ..text import FilePath
+from .cells import sew_seam, triangulate
+from .coordinates import is_flat, place
+from .detect import read_raw
+from .raw import RawMesh
+
+if TYPE_CHECKING:
+    from ...runtime.meshes import Mesh
+
+_CHOICES = {
+    "projection": ("sphere", "local"),
+    "coordinates": ("lonlat", "cartesian"),
+    "depth_positive": ("up", "down"),
+}
+OPTIONS = (*_CHOICES, "minimum_depth", "boundary_file")
+
+
+def read_mesh(path: FilePath, **options: Any) -> "Mesh":
+    """Read a mesh with its depths, boundary tags and node numbers. The content decides the format.
+
+    projection: "sphere" (the default for longitudes and latitudes), or "local" for a plane about the centre.
+    coordinates: "lonlat" or "cartesian", in place of what the file says or suggests.
+    depth_positive: "up" or "down", the direction in which the file's bed values count.
+    minimum_depth: shallower nodes are deepened to this, in metres.
+    boundary_file: the .cli file of a Selafin mesh, if it has another name.
+    """
+    from ...runtime.meshes import Mesh
+
+    return Mesh(**read_mesh_data(path, **options))
+
+
+def read_mesh_data(path: FilePath, **options: Any) -> MeshData:
+    """The arrays of `read_mesh`, with the same options."""
+    _check(options)
+    boundary_file = options.get("boundary_file")
+    mesh = read_raw(Path(path), None if boundary_file is None else Path(boundary_file))
+    positive = options.get("depth_positive")
+    if positive and not is_flat(mesh) and mesh.bed is None:
+        mesh.points, mesh.bed = mesh.points[:, :2], mesh.points[:, 2]
+    points, projection = place(mesh, options.get("coordinates"), options.get("projection"))
+    triangles = triangulate(mesh, points)
+    if points.shape[1] == 3 and is_flat(mesh):
+        triangles = sew_seam(mesh, points, triangles)
+    return MeshData(
+        points=points,
+        triangles=triangles,
+        boundary=mesh.boundary,
+        depth=_depth(mesh, positive, options.get("minimum_depth")),
+        periodic=mesh.periodic,
+        tag_numbers=mesh.tag_numbers,
+        node_numbers=mesh.numbers,
+        projection=projection,
+        name=mesh.source.name,
+    )
+
+
+def _check(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if name not in OPTIONS:
+            raise InputError(f"{name!r} is no option for reading a mesh. {choices(name, OPTIONS)}")
+        if name in _CHOICES and value is not None and value not in _CHOICES[name]:
+            raise InputError(f"{name} cannot be {value!r}. {choices(value, _CHOICES[name])}")
+    least = options.get("minimum_depth")
+    if least is not None and (
+        isinstance(least, bool) or not isinstance(least, Real) or not math.isfinite(least)
+    ):
+        raise InputError(f"minimum_depth must be a number of metres, not {least!r}.")
+
+
+def _depth(mesh: RawMesh, positive: str | None, minimum: float | None) -> Floats | None:
+    if mesh.bed is None:
+        return None
+    missing = ~np.isfinite(mesh.bed)
+    if (missing & mesh.used).any():
+        nodes = mesh.numbers[missing & mesh.used]
+        notice(
+            mesh.source, f"its depths are left out: {len(nodes)} nodes have none, such as node {nodes[0]}."
+        )
+        return None
+    bed = np.where(missing, 0.0, mesh.bed)
+    positive = positive or mesh.bed_positive
+    if positive is None:
+        positive, other = ("down", "up") if np.median(bed[mesh.used]) > 0 else ("up", "down")
+        if bed.any():
+            notice(
+                mesh.source,
+                f'z is taken as positive {positive}. If that is wrong, set depth_positive="{other}".',
+            )
+    depth = bed if positive == "down" else 0.0 - bed
+    return depth if minimum is None else np.maximum(depth, minimum)

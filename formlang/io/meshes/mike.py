@@ -1,0 +1,41 @@
+"""The .mesh format of MIKE 21 and MIKE 3."""
+
+import re
+
+import numpy as np
+
+from .lines import Lines
+from .raw import RawMesh
+
+#: "[item type, unit,] node count, projection"; older files have no item type and unit.
+HEADER = re.compile(
+    r"""\s*(?:\d+\s+(?P<unit>\d+)\s+)?(?P<nodes>\d+)\s+
+    (?P<projection>"?(?:LONG/LAT|NON-UTM|UTM|PROJCS|GEOGCS).*|(?(unit)[a-z].*|(?!)))""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
+# DHI's codes for units of length.
+_METRES = {"1000": 1.0, "1001": 1e3, "1002": 1e-3, "1003": 0.3048, "1007": 0.01, "1014": 1200 / 3937}
+
+
+def read_mike(lines: Lines) -> RawMesh:
+    """Boundaries come from the node codes: land (1), open2, open3, ..."""
+    lines.position, header = next(
+        (row + 1, match) for row, line in enumerate(lines.text) if (match := HEADER.match(line))
+    )
+    unit = header["unit"] or "1000"
+    if unit not in _METRES:
+        raise lines.error(lines.position - 1, f"the unit code {unit} is not known. Export in metres (1000).")
+    rows = lines.take(int(header["nodes"][:18]), "nodes")
+    numbering, nodes = lines.nodes(rows, "number, x, y, z, code", columns=4)
+    what = "the number of elements, 3 or 4 nodes each, and their type"
+    count, width = lines.header(3, what)[:2]
+    if width not in (3, 4):
+        raise lines.unexpected(lines.position - 1, what)
+    rows = lines.take(count, "elements")
+    corners = lines.integers(rows, 1 + width, f"an element (number and {width} nodes)")[:, 1:]
+    lines.expect_end(f"{count} elements")
+    cells = numbering.cells(corners, lines.places(rows), (corners != 0) | (np.arange(width) < 3))
+    mesh = RawMesh(lines.path, nodes[:, :2], numbering.numbers, cells, nodes[:, 2] * _METRES[unit], "up")
+    mesh.lonlat = header["projection"].upper().lstrip('"').startswith(("LONG/LAT", "GEOGCS"))
+    mesh.tag_by_node_codes(nodes[:, 3].clip(0, 2**31).astype(np.int64))
+    return mesh

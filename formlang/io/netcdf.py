@@ -1,0 +1,141 @@
+"""Opening NetCDF files, and what their CF attributes say."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import FormlangError, InputError
+from .text import FilePath, read_bytes
+
+SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+METRES = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1e3),
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    "cm": 0.01,
+    "mm": 0.001,
+}
+_DOWN_NAMES = r"(.*_)?(depth|bathymetry|bathy|deptho)|h|bathy_?met(er|ry)"
+_UP_NAMES = r"(.*_)?(z|altitude|topo|topography|bed_?level|bottom)|bed_elevation|elevation|band1"
+
+
+@contextmanager
+def open_dataset(path: FilePath, error: type[FormlangError] = InputError) -> Iterator[Any]:
+    """A NetCDF file, open for reading. Damage that the library finds becomes `error`."""
+    import netCDF4
+
+    if not read_bytes(path, error, 4).startswith(SIGNATURES):
+        raise error(f"{path} is not a NetCDF file. Convert it, or download it again.")
+    try:
+        with netCDF4.Dataset(Path(path).resolve()) as dataset:
+            # The library reads zeros beyond the end of a truncated classic file.
+            held = Path(path).stat().st_size
+            if dataset.data_model.startswith("NETCDF3") and (needed := _classic_size(dataset)) > held:
+                raise error(f"{path} is cut short: its header claims {needed} bytes, and it holds {held}.")
+            yield dataset
+    except (OSError, RuntimeError, UnicodeError) as fault:
+        raise error(f"{path} is damaged or cut short ({fault}). Copy or download it again.") from None
+
+
+def _classic_size(dataset: Any) -> int:
+    """The fewest bytes that hold a classic file's header and data."""
+
+    def counted(value: Any) -> int:
+        size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
+        return 4 + 4 * math.ceil(size / 4)
+
+    def attributes(owner: Any) -> int:
+        return 8 + sum(counted(name) + 4 + counted(owner.getncattr(name)) for name in owner.ncattrs())
+
+    size = 24 + sum(counted(name) + 4 for name in dataset.dimensions) + attributes(dataset)
+    for name, variable in dataset.variables.items():
+        size += counted(name) + 16 + 4 * variable.ndim + attributes(variable)
+        size += math.prod(variable.shape) * variable.dtype.itemsize
+    return size
+
+
+def attribute(variable: Any, name: str) -> str:
+    """An attribute as text, empty when absent."""
+    return str(variable.getncattr(name)).strip() if name in variable.ncattrs() else ""
+
+
+def units_of(variable: Any) -> str:
+    """Units in lower case. GrADS servers put them in brackets in the long name."""
+    bracketed = re.search(r"\[(.+)\]$", attribute(variable, "long_name"))
+    return (attribute(variable, "units") or (bracketed[1] if bracketed else "")).lower()
+
+
+def is_numeric(variable: Any) -> bool:
+    """Whether a variable holds plain numbers."""
+    return isinstance(variable.datatype, np.dtype) and variable.datatype.kind in "iuf"
+
+
+def values_of(variable: Any, index: Any = ...) -> Floats:
+    """Unpacked values, with NaN where they are missing."""
+    return np.ma.filled(np.ma.asarray(variable[index]).astype(float), np.nan)
+
+
+def axis_of(variable: Any) -> str | None:
+    """Which of "lon", "lat", "x", "y" and "time" a coordinate variable is."""
+    units, standard = units_of(variable), attribute(variable, "standard_name").lower()
+    name = variable.name.lower()
+    if " since " in units:
+        return "time"
+    if standard.startswith("grid_l") or name in ("rlon", "rlat"):
+        return None  # Rotated-pole degrees are not geographic.
+    for angle, full, direction, length in (
+        ("lon", "longitude", "east", "x"),
+        ("lat", "latitude", "north", "y"),
+    ):
+        if standard == full or re.fullmatch(f"degrees?_?({direction}|{direction[0]})", units):
+            return angle
+        if re.fullmatch(f"(.*_)?({angle}|{full})", name) and units not in METRES:
+            return angle
+        marked = (
+            standard == f"projection_{length}_coordinate" or attribute(variable, "axis").lower() == length
+        )
+        if marked or re.fullmatch(f"(.*_)?{length}|{direction}ing", name):
+            return angle if units.startswith("deg") else length
+    return None
+
+
+def bed_direction(name: str, standard_name: str = "", positive: str = "") -> str | None:
+    """Whether a variable is a depth ("down"), a bed level ("up"), or neither."""
+    if standard_name.startswith(("sea_surface", "water_surface")):
+        return None
+    if standard_name.startswith("sea_floor_depth"):
+        direction = "down"
+    elif re.search("altitude|^height_above", standard_name):
+        direction = "up"
+    elif re.fullmatch(_DOWN_NAMES, name.lower()):
+        direction = "down"
+    elif re.fullmatch(_UP_NAMES, name.lower()):
+        direction = "up"
+    else:
+        return None
+    return positive.lower() if positive.lower() in ("up", "down") else direction
+
+
+def bed_direction_of(variable: Any) -> str | None:
+    """`bed_direction`, from a variable's name and attributes."""
+    return bed_direction(variable.name, attribute(variable, "standard_name"), attribute(variable, "positive"))
+
+
+def unit_factor(
+    variable: Any, factors: dict[str, float], source: object, error: type[FormlangError] = InputError
+) -> float:
+    """What turns a variable's values into SI units. Values without units are taken as SI."""
+    units = units_of(variable)
+    compact = re.sub(r"[\s*^._]", "", units)
+    if compact and compact not in factors:
+        raise error(
+            f"{source}: {variable.name!r} has the units {units!r}, which are not known here. "
+            f"Convert it to {next(iter(factors))}."
+        )
+    return factors.get(compact, 1.0)

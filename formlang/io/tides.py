@@ -1,0 +1,181 @@
+"""Tables of tidal constituents: elevations on a boundary, and the tidal potential.
+
+Both give the signal as the sum over constituents k of cos[k] cos(omega[k] t) + sin[k] sin(omega[k] t).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Floats, Ints
+from ..errors import InputError, choices
+from .netcdf import METRES
+from .tables import Table, key_of, read_table
+from .text import FilePath
+from .times import SECONDS
+
+# Degrees an hour of the mean Sun's hour angle, and of the longitudes of the Moon, the Sun and the lunar perigee.
+_RATES = (15.0, 0.5490165320, 0.0410686388, 0.0046418341)
+_MULTIPLES = {
+    "SA": (0, 0, 1, 0), "SSA": (0, 0, 2, 0), "MM": (0, 1, 0, -1), "MSF": (0, 2, -2, 0), "MF": (0, 2, 0, 0),
+    "2Q1": (1, -4, 1, 2), "Q1": (1, -3, 1, 1), "O1": (1, -2, 1, 0), "P1": (1, 0, -1, 0), "S1": (1, 0, 0, 0),
+    "K1": (1, 0, 1, 0), "J1": (1, 1, 1, -1), "OO1": (1, 2, 1, 0), "2N2": (2, -4, 2, 2), "MU2": (2, -4, 4, 0),
+    "N2": (2, -3, 2, 1), "NU2": (2, -3, 4, -1), "M2": (2, -2, 2, 0), "L2": (2, -1, 2, -1), "T2": (2, 0, -1, 0),
+    "S2": (2, 0, 0, 0), "K2": (2, 0, 2, 0), "M3": (3, -3, 3, 0), "MK3": (3, -2, 3, 0), "MN4": (4, -5, 4, 1),
+    "M4": (4, -4, 4, 0), "MS4": (4, -2, 2, 0), "S4": (4, 0, 0, 0), "M6": (6, -6, 6, 0), "M8": (8, -8, 8, 0),
+    "Z0": (0, 0, 0, 0),
+}  # fmt: skip
+_DEGREES_AN_HOUR = math.radians(1) / 3600
+#: Radians a second of the usual constituents. Z0 is the mean level.
+FREQUENCIES = {
+    name: float(np.dot(multiples, _RATES)) * _DEGREES_AN_HOUR for name, multiples in _MULTIPLES.items()
+}
+
+_NAMES = ("constituent", "name", "tide", "wave")
+_DEGREES = {"deg": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)}
+_PER_HOUR = dict.fromkeys(("deg_h", "deg_hr", "deg_hour"), _DEGREES_AN_HOUR)
+_Complex = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Tide:
+    """The elevation f A cos(omega t + V - phase), summed over constituents, by node or uniform."""
+
+    source: str
+    names: list[str]
+    frequencies: Floats
+    #: The mesh file's numbers of the nodes, increasing, or None for a uniform tide.
+    nodes: Ints | None
+    #: f A exp(i (phase - V)), with a row for each constituent and a column for each node.
+    amplitudes: _Complex
+
+    def coefficients(self, node_numbers: ArrayLike) -> tuple[Floats, Floats]:
+        """The (constituents, nodes) arrays cos and sin, for nodes numbered as in the mesh file."""
+        wanted = np.asarray(node_numbers, np.int64).ravel()
+        columns = np.zeros(len(wanted), np.int64)
+        if self.nodes is not None:
+            if len(missing := np.setdiff1d(wanted, self.nodes)):
+                raise InputError(
+                    f"{self.source} has no tide for {len(missing)} nodes of the boundary, such as node "
+                    f"{missing[0]}. Its nodes run from {self.nodes[0]} to {self.nodes[-1]}; "
+                    "they must be numbered as in the mesh file."
+                )
+            columns = np.searchsorted(self.nodes, wanted)
+        return self.amplitudes.real[:, columns], self.amplitudes.imag[:, columns]
+
+
+@dataclass(frozen=True)
+class TidalPotential:
+    """The equilibrium elevation alpha f A L(latitude) cos(omega t + V + n longitude) of species n."""
+
+    names: list[str]
+    frequencies: Floats
+    species: Ints
+    #: alpha f A exp(-i V) for each constituent.
+    amplitudes: _Complex
+
+    def coefficients(self, lonlat: ArrayLike) -> tuple[Floats, Floats]:
+        """The (constituents, points) arrays cos and sin, for (points, 2) degrees."""
+        lon, lat = np.radians(np.asarray(lonlat, float)).reshape(-1, 2).T
+        shapes = np.stack([1.5 * np.cos(lat) ** 2 - 1, np.sin(2 * lat), np.cos(lat) ** 2])
+        waves = self.amplitudes[:, None] * shapes[self.species] * np.exp(-1j * self.species[:, None] * lon)
+        return waves.real.copy(), waves.imag.copy()
+
+
+def read_tide(path: FilePath) -> Tide:
+    """Read one row for each constituent, or with a `node` column one for each constituent and node."""
+    table = read_table(path, {*_NAMES, "node", "amplitude"})
+    names, frequencies, amplitudes = _constituents(table)
+    amplitudes = amplitudes * np.exp(1j * np.radians(table.required(("phase", "phase_lag", "pha"), _DEGREES)))
+    numbers = table.quantity(("node", "node_id", "node_number"), {})
+    if numbers is not None:
+        _refuse(
+            table, (numbers != np.round(numbers)) | (abs(numbers) > 2**53), "the node must be a whole number"
+        )
+    nodes, columns = np.unique(np.zeros(len(names)) if numbers is None else numbers, return_inverse=True)
+    unique = list(dict.fromkeys(names))
+    rows = np.array([unique.index(name) for name in names])
+    firsts = np.unique(rows, return_index=True)[1]
+    differs = ~np.isclose(frequencies, frequencies[firsts][rows], rtol=1e-6, atol=0)
+    _refuse(table, differs, "the frequency differs from that on the constituent's first row")
+    scope = ". A tide that varies needs a 'node' column" if numbers is None else " for this node"
+    _refuse(table, _repeats(rows * len(nodes) + columns), f"the constituent is listed twice{scope}")
+    by_node = np.full((len(unique), len(nodes)), np.nan, complex)
+    by_node[rows, columns] = amplitudes
+    if np.isnan(by_node).any():
+        row, column = np.argwhere(np.isnan(by_node))[0]
+        raise InputError(
+            f"{table.where(int((columns == column).argmax()))}: node {nodes[column]:.0f} has this row, but none "
+            f"for {unique[row]}. Is the file cut short?"
+        )
+    return Tide(
+        table.source,
+        unique,
+        frequencies[firsts],
+        None if numbers is None else nodes.astype(np.int64),
+        by_node,
+    )
+
+
+def read_tidal_potential(path: FilePath) -> TidalPotential:
+    """Read one row for each constituent. Its species follows from its frequency."""
+    table = read_table(path, {*_NAMES, "amplitude"})
+    names, frequencies, amplitudes = _constituents(table)
+    _refuse(table, _repeats(np.array(names)), "the constituent is listed twice")
+    species = np.round(frequencies / FREQUENCIES["S1"])
+    _refuse(table, species > 2, "the potential takes long-period, diurnal and semidiurnal constituents only")
+    elasticity = table.required(("earth_tide_factor", "etrf"), {})
+    return TidalPotential(names, frequencies, species.astype(np.int64), elasticity * amplitudes)
+
+
+def _constituents(table: Table) -> tuple[list[str], Floats, _Complex]:
+    """Each row's name, frequency and f A exp(-i V)."""
+    if not (found := table.find(_NAMES)):
+        raise table.lacks("'constituent'")
+    names = [name.upper() for name in table.texts(found[0])]
+    amplitudes = table.required(("amplitude", "amp"), METRES)
+    _refuse(table, (amplitudes < 0) & (np.array(names) != "Z0"), "the amplitude is negative")
+    factors = table.quantity(("nodal_factor", "node_factor"), {})
+    arguments = table.quantity(("equilibrium_argument",), _DEGREES)
+    for stem, values in (("nodal", factors), ("equilibrium", arguments)):
+        if values is None and any(key_of(name).startswith(stem[:3] + stem[3:5]) for name in table.names):
+            raise table.lacks("'nodal_factor'" if stem == "nodal" else "'equilibrium_argument_deg'")
+    turn = np.exp(-1j * np.radians(np.zeros(len(names)) if arguments is None else arguments))
+    return names, _frequencies(table, names), amplitudes * (1.0 if factors is None else factors) * turn
+
+
+def _frequencies(table: Table, names: list[str]) -> Floats:
+    given = table.quantity(
+        ("frequency", "omega"), {"rad_s": 1.0, "hz": math.tau, "cph": math.tau / 3600, **_PER_HOUR}
+    )
+    if given is None and (speeds := table.find(("speed",), _PER_HOUR)):
+        given = table.numbers(speeds[0]) * _DEGREES_AN_HOUR
+    if given is None and (periods := table.quantity(("period",), SECONDS)) is not None:
+        _refuse(table, periods <= 0, "the period must be positive")
+        given = math.tau / periods
+    standard = np.array([FREQUENCIES.get(name, np.nan) for name in names])
+    if given is None:
+        unknown = names[np.isnan(standard).argmax()]
+        advice = f"Add a column frequency_rad_s, or change the name. {choices(unknown, FREQUENCIES)}"
+        _refuse(table, np.isnan(standard), f"the frequency of {unknown!r} is not known. {advice[:-1]}")
+        return standard
+    _refuse(table, given < 0, "the frequency is negative")
+    # Idealised cases round M2 to 12 h, but a wrong unit is off by far more.
+    _refuse(
+        table,
+        abs(given - standard) > 0.2 * standard,
+        "the frequency is far from this constituent's. Name the unit, as in frequency_rad_s or period_h",
+    )
+    return given
+
+
+def _repeats(keys: NDArray[Any]) -> NDArray[np.bool_]:
+    return ~np.isin(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
+
+
+def _refuse(table: Table, wrong: NDArray[np.bool_], message: str) -> None:
+    if wrong.any():
+        raise InputError(f"{table.where(int(wrong.argmax()))}: {message}.")
