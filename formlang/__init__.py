@@ -66,7 +66,7 @@ from .language.measures import dP, dS, ds, ds_b, dS_h, ds_t, dS_v, ds_v, dx
 from .language.spaces import FunctionSpace
 from .language.tensors import Expression, as_expression
 from .language.terminals import Constant, TestFunction, TrialFunction, sources_of
-from .language.transforms import action, derivative, equation, replace
+from .language.transforms import action, derivative, equation, replace, without_time_derivatives
 from .runtime.assembly import Assembler, Interpolator, assemble, generate_c
 from .runtime.boundary import DirichletBC
 from .runtime.calls import profile
@@ -85,7 +85,7 @@ from .runtime.parallel import world
 from .runtime.sampling import Probe
 from .runtime.solving import Solver, solve
 from .runtime.stepping import TimeStepper
-from .runtime.tableaux import IMEX, SCHEMES, Tableau
+from .runtime.tableaux import IMEX, SCHEMES, Tableau, as_scheme
 
 __version__ = "0.1.0"
 
@@ -95,12 +95,13 @@ __all__ = [
     "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError", "Interpolator",
     "LayerFraction", "LayerThickness", "Limiter", "Max", "Mesh", "MeshError", "Min", "Piecewise", "Probe",
     "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TrialFunction",
-    "absolute", "acos", "action", "as_expression", "as_matrix", "as_vector", "asin", "assemble", "atan",
-    "atan2", "avg", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS", "dS_h", "dS_v",
-    "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz", "east_north", "equation",
-    "erf", "exp", "explicit", "extrude", "generate_c", "grad", "grad_h", "grad_layer", "graded_disc_mesh",
-    "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "height", "icosahedral_mesh", "implicit",
-    "inner", "jump", "latitude", "log", "longitude", "max_value", "min_value", "minus", "outer", "perp",
-    "pi", "plus", "profile", "read_mesh", "rectangle_mesh", "replace", "sign", "sin", "sinh", "solve",
-    "sources_of", "sqrt", "sym", "tan", "tangent", "tanh", "tr", "transpose", "upwind", "world",
+    "absolute", "acos", "action", "as_expression", "as_matrix", "as_scheme", "as_vector", "asin",
+    "assemble", "atan", "atan2", "avg", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS",
+    "dS_h", "dS_v", "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz",
+    "east_north", "equation", "erf", "exp", "explicit", "extrude", "generate_c", "grad", "grad_h",
+    "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "height",
+    "icosahedral_mesh", "implicit", "inner", "jump", "latitude", "log", "longitude", "max_value",
+    "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "read_mesh", "rectangle_mesh",
+    "replace", "sign", "sin", "sinh", "solve", "sources_of", "sqrt", "sym", "tan", "tangent", "tanh", "tr",
+    "transpose", "upwind", "without_time_derivatives", "world",
 ]  # fmt: skip

@@ -35,6 +35,4 @@ def check_memory(size: float, what: str) -> None:
     """Refuse to allocate more bytes than this machine has."""
     available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if size > available:
-        raise MeshError(
-            f"{what} need {size / 1e9:,.0f} GB or more, and this machine has {available / 1e9:,.0f} GB."
-        )
+        raise MeshError(f"{what} need {size / 1e9:,.0f} GB or more, and this machine has {available / 1e9:,.0f} GB.")

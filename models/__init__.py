@@ -2,7 +2,8 @@
 
 from .baroclinic import Baroclinic
 from .boundaries import OpenBoundary
+from .shallow_water import ShallowWater
 
 __all__ = [
-    "Baroclinic", "OpenBoundary",
+    "Baroclinic", "OpenBoundary", "ShallowWater",
 ]  # fmt: skip

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from .. import Expression, InputError, Mesh
+from .. import Expression, Form, Function, InputError, Mesh, TestFunction, equation, replace
 from ..errors import choices
 
 
@@ -61,3 +61,23 @@ def open_boundaries(
         base.faces(False, (tag,))
         checked[tag] = boundary
     return checked
+
+
+def boundary_state(
+    kind: str, inside: tuple[Expression, Expression], outside: tuple[Expression, Expression], impedance: Expression
+) -> tuple[Expression, Expression]:
+    """The elevation and the outward velocity on an open boundary, from those on its two sides.
+
+    Both lie on the characteristic that leaves the domain. `impedance` is sqrt(H / g).
+    """
+    share = {"elevation": 1, "flow": 0, "radiation": 0.5}[kind]
+    outgoing = inside[0] + impedance * inside[1]
+    level = share * outside[0] + (1 - share) * (outgoing - impedance * outside[1])
+    return level, share * (inside[1] + (inside[0] - outside[0]) / impedance) + (1 - share) * outside[1]
+
+
+def outflow(form: Form, unknown: Function, weight: Expression = 1) -> Form:
+    """The flux out of the domain in one unknown's equation: its boundary terms, tested with `weight`."""
+    test = TestFunction(unknown)
+    outer = Form(integral for integral in equation(form, [test]).integrals if integral.measure.startswith("ds"))
+    return replace(outer, {test: weight})

@@ -9,10 +9,12 @@ from .. import (
     Constant,
     Equations,
     Expression,
+    Form,
     Function,
     FunctionSpace,
     InputError,
     Interpolator,
+    Limiter,
     Mesh,
     as_expression,
     as_vector,
@@ -20,6 +22,7 @@ from .. import (
     sources_of,
 )
 from ..clock import check_step, next_step
+from .boundaries import OpenBoundary
 
 GRAVITY = 9.81
 REFERENCE_DENSITY = 1025.0
@@ -47,8 +50,15 @@ class Model:
     """The base of the shipped models. A subclass sets the fields, fills `equations` and defines `_step`."""
 
     mesh: Any
+    gravity: Constant
+    reference_density: Constant
+    depth: Function
     elevation: Function
     velocity: Function
+    #: The density deviation as an expression, if it varies.
+    equation_of_state: Expression = None
+    #: The steps from one look at the stability limit to the next.
+    _review_interval = 1
 
     def __init__(self, base: Mesh, element: str, dt: float | None, time: Constant | None) -> None:
         if not isinstance(base, Mesh):
@@ -69,6 +79,9 @@ class Model:
         self._copies: list[_Copy] = []
         self._built: int | None = None
         self._watching = False
+        self._limiters: dict[str, Limiter] = {}
+        self._inflowing: dict[str, list[Expression]] = {}
+        self._own_terms: dict[str, Form] = {}
 
     @property
     def t(self) -> float:
@@ -150,6 +163,9 @@ class Model:
         )
         self.inflow = {name: numbers[f"inflow of {name}"] for name in self.inflow}
 
+    def forget(self) -> None:
+        """Drop what solvers remember, so that the next step depends on `state` alone. A checkpoint does this."""
+
     def _build(self) -> None:
         raise NotImplementedError
 
@@ -157,7 +173,8 @@ class Model:
         raise NotImplementedError
 
     def _choose_step(self) -> float:
-        self.prepare()
+        if self.steps % self._review_interval and self._automatic_step:
+            return self._automatic_step
         limit = self.stable_step()
         if not (self.steps and _STEP_BAND[0] * limit <= self._automatic_step <= _STEP_BAND[1] * limit):
             self._automatic_step = _STEP_SHARE * limit
@@ -186,6 +203,41 @@ class Model:
                     raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
                 return field
         return self._checked(name, value, vector)
+
+    def _drag_coefficient(self, quadratic: Coefficient, manning: Coefficient, column: Expression) -> Expression:
+        """The Cd of both quadratic laws, or 0."""
+        total = 0 if is_zero(quadratic) else self._coefficient("quadratic_drag", quadratic, signed=False)
+        if is_zero(manning):
+            return total
+        return total + self.gravity * self._coefficient("manning", manning, signed=False) ** 2 / column ** (1 / 3)
+
+    def _boundary_data(self, tag: Any, boundary: OpenBoundary) -> tuple[Function, Function, Function]:
+        """The elevation, the velocity and the discharge outside, zero where they are not given."""
+
+        def field(name: str) -> Function:
+            value = getattr(boundary, name)
+            data = self._coefficient(f"{name} at {tag}", 0 if value is None else value, vector=name == "velocity")
+            if not isinstance(data, Function):
+                raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
+            return data
+
+        return field("elevation"), field("velocity"), field("discharge")
+
+    def _inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
+        value = self._coefficient(f"{tracer} at {tag}", boundary.tracers[tracer])
+        self._inflowing.setdefault(tracer, []).append(value)
+        return value
+
+    def _is_closed(self, tracer: str) -> bool:
+        """Whether a tracer's bounds are known: the user has given it no term, and what flows in has a range."""
+        added = [term for name, term in self.equations.items() if term is not self._own_terms.get(name)]
+        sourced = any(test.unknown is self.tracers[tracer] for term in added for test in term.tests)
+        return not sourced and all(isinstance(value, Function) for value in self._inflowing.get(tracer, []))
+
+    def _limit(self) -> None:
+        for name, limiter in self._limiters.items():
+            ends = [end for value in self._inflowing.get(name, []) if limiter.closed for end in value.extremes()]
+            limiter.apply((min(ends), max(ends)) if ends else None)
 
     def _checked(self, name: str, value: Expression, vector: bool) -> Expression:
         if isinstance(value, str | bool):

@@ -177,12 +177,8 @@ class ColumnSystems:
         if not row_place.stacked:
             name, block = "border_row", f"{emitter.layer(trial)} + {column_shift}"
         else:
-            name = (
-                {-1: "lower", 0: "diagonal", 1: "upper"}[reach] if column_place.stacked else "border_column"
-            )
+            name = {-1: "lower", 0: "diagonal", 1: "upper"}[reach] if column_place.stacked else "border_column"
             block = f"{emitter.layer(test)} + {row_shift}"
         system.lower, system.upper = system.lower or name == "lower", system.upper or name == "upper"
-        emitter.code.pointers[f"blocks{number}"] = (
-            f"Blocks{number} *const blocks{number} = work->blocks{number};"
-        )
+        emitter.code.pointers[f"blocks{number}"] = f"Blocks{number} *const blocks{number} = work->blocks{number};"
         return f"blocks{number}[{block}][{part}].{name}[{row}][{column}]"

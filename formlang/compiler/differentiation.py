@@ -68,9 +68,7 @@ def linear_factors(root: Node, level: Level) -> dict[Any, Node]:
             if node.op == "mul":
                 share = factor * node.args[1 - index]
             elif node.op == "select":
-                share = graph.select(
-                    node.args[0], *((factor, graph.zero) if index == 1 else (graph.zero, factor))
-                )
+                share = graph.select(node.args[0], *((factor, graph.zero) if index == 1 else (graph.zero, factor)))
             else:
                 share = -factor if node.op == "neg" or (node.op == "sub" and index) else factor
             factors[argument] = factors.get(argument, graph.zero) + share

@@ -142,9 +142,7 @@ class Emitter:
             if node.op != "neg":
                 text = self._load(node.value) if node.op == "leaf" else self._operation(node, names)
                 names[node] = f"t{len(names)}"
-                (code.hoisted if node.level == Level.COLUMN else code.body).append(
-                    f"const V {names[node]} = {text};"
-                )
+                (code.hoisted if node.level == Level.COLUMN else code.body).append(f"const V {names[node]} = {text};")
             # An early store frees a register, but an assigned field may still have to be read.
             if node in waiting and node.level > Level.COLUMN and not assign:
                 store(node)
@@ -160,9 +158,7 @@ class Emitter:
         for node in reachable(self._uniforms):
             if node.op not in ("neg", "literal"):
                 if node.op == "leaf":
-                    text = (
-                        f"v_all(parameters[{self.parameters.setdefault(node.value, len(self.parameters))}])"
-                    )
+                    text = f"v_all(parameters[{self.parameters.setdefault(node.value, len(self.parameters))}])"
                 else:
                     text = self._operation(node, names)
                 names[node] = f"t{len(names)}"

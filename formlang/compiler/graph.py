@@ -143,9 +143,7 @@ class Graph:
                 sign, weight = weight.unsigned()
                 groups[weight] = groups.get(weight, self.zero) + (value if sign > 0 else -value)
         # A term of weight one goes first, so that every product fuses into an addition.
-        return self.total(
-            weight * groups[weight] for weight in sorted(groups, key=lambda w: w is not self.one)
-        )
+        return self.total(weight * groups[weight] for weight in sorted(groups, key=lambda w: w is not self.one))
 
     def reciprocal(self, a: Node) -> Node:
         """1 / a, split so that a factor from an outer loop is inverted there."""

@@ -44,9 +44,7 @@ def lower_form(form: Form, inputs: Inputs, graph: Graph, *, neighbours_only: boo
     for key, integrals in groups.items():
         factors = _test_factors(integrals, inputs, graph, True, neighbours_only)
         if integrals[0].region is Region.SIDE:
-            factors = _oriented(
-                factors, _test_factors(integrals, inputs, graph, False, neighbours_only), graph
-            )
+            factors = _oriented(factors, _test_factors(integrals, inputs, graph, False, neighbours_only), graph)
         integrand = Integrand(*key, names=list(dict.fromkeys(i.name for i in integrals if i.name)))
         for test, factor in factors.items():
             if not form.trials:
@@ -66,9 +64,7 @@ def at_zero(integrands: Sequence[Integrand], slots: Sequence[int], graph: Graph)
             values[node] = graph.like(node, [values[argument] for argument in node.args])
         else:
             values[node] = graph.zero if isinstance(node.value, Sample) and node.value.slot in slots else node
-    kept = [
-        {key: values[f] for key, f in i.factors.items() if values[f] is not graph.zero} for i in integrands
-    ]
+    kept = [{key: values[f] for key, f in i.factors.items() if values[f] is not graph.zero} for i in integrands]
     return [replace(integrand, factors=factors) for integrand, factors in zip(integrands, kept) if factors]
 
 
@@ -111,9 +107,7 @@ def _lower(integral: Integral, inputs: Inputs, graph: Graph, leading: bool, neig
     return node
 
 
-def _mover(
-    graph: Graph, inputs: Inputs, slots: dict[int, int], first_side: int
-) -> Callable[[Any], Node | None]:
+def _mover(graph: Graph, inputs: Inputs, slots: dict[int, int], first_side: int) -> Callable[[Any], Node | None]:
     def move(key: Any) -> Node | None:
         if isinstance(key, Sample) and key.slot in slots and key.side >= first_side:
             return sample_leaf(graph, inputs, key._replace(slot=slots[key.slot]))
@@ -165,7 +159,6 @@ def _identical(pairs: Sequence[tuple[Node, Node]]) -> list[bool]:
     with np.errstate(all="ignore"):
         defined = [np.isfinite(tied[2 * k] + tied[2 * k + 1]) for k in range(len(pairs))]
         return [
-            first is second
-            or bool(np.all(agree(smooth, k, 0)) and np.all(agree(tied, k, 1e-12) | ~defined[k]))
+            first is second or bool(np.all(agree(smooth, k, 0)) and np.all(agree(tied, k, 1e-12) | ~defined[k]))
             for k, (first, second) in enumerate(pairs)
         ]

@@ -52,9 +52,7 @@ def _finish(template: str, emitter: Emitter, facts: dict[str, Any], **values: An
     return Generated(source, facts | {"gathered": sorted(emitter.gathered)})
 
 
-def _sections(
-    integrands: Sequence[Integrand], inputs: Inputs, graph: Graph, collocated: bool = False
-) -> list[Section]:
+def _sections(integrands: Sequence[Integrand], inputs: Inputs, graph: Graph, collocated: bool = False) -> list[Section]:
     return [section for i in integrands for section in build_sections(i, inputs, graph, collocated)]
 
 
@@ -86,9 +84,7 @@ def interpolation_kernel(form: Form, inputs: Inputs) -> Generated:
     integrand = next(iter(lower_form(form, inputs, graph)), Integrand(test.mesh, Region.NODES, (0, 0), None))
     for component in range(test.space.width):
         integrand.factors.setdefault((Sample(inputs.slots[test], component, 0, (0, 0, 0)),), graph.zero)
-    code = emitter.section(
-        build_interpolation(integrand, inputs, Graph()), partial(_output, emitter), assign=True
-    )
+    code = emitter.section(build_interpolation(integrand, inputs, Graph()), partial(_output, emitter), assign=True)
     return _finish("assembly.c.j2", emitter, {}, sections=[code], cleared=[])
 
 
@@ -122,9 +118,7 @@ def matrix_kernel(form: Form, inputs: Inputs) -> Generated:
         return f"{name}[{emitter.layer(test) if emitter.code.layers else 0} * {size} + {row} + {column}]"
 
     codes = [emitter.section(s, entry) for s in _sections(lower_form(form, inputs, Graph()), inputs, Graph())]
-    return _finish(
-        "assembly.c.j2", emitter, {"blocks": list(blocks)}, sections=codes, cleared=list(blocks.values())
-    )
+    return _finish("assembly.c.j2", emitter, {"blocks": list(blocks)}, sections=codes, cleared=list(blocks.values()))
 
 
 def column_kernel(
@@ -148,9 +142,7 @@ def column_kernel(
             integrand.factors = {key: factor for key, factor in integrand.factors.items() if not key[1].side}
     matrix = [integrand for integrand in matrix if integrand.factors]
     layout = ColumnSystems(matrix, inputs, tests, trials)
-    side = at_zero(
-        lower_form(residual, inputs, pointwise), [inputs.slots[field] for field in zeroed], pointwise
-    )
+    side = at_zero(lower_form(residual, inputs, pointwise), [inputs.slots[field] for field in zeroed], pointwise)
     stages = {
         "matrix": (_sections(matrix, inputs, graph, layout.collocated), layout.entry),
         "residual": (_sections(side, inputs, graph), layout.right_side),
@@ -163,9 +155,7 @@ def column_kernel(
     for stage, (sections, place) in stages.items():
         emitter.stage, emitter.flops[stage] = stage, [0, 0]
         codes[stage] = [emitter.section(section, partial(place, emitter)) for section in sections]
-    blocks = sum(
-        s.points * s.block * ((1 + s.lower + s.upper) * s.block + 2 * s.border) for s in layout.systems
-    )
+    blocks = sum(s.points * s.block * ((1 + s.lower + s.upper) * s.block + 2 * s.border) for s in layout.systems)
     facts = {"workspace": [blocks, sum(s.points * s.border**2 for s in layout.systems)]}
     ends = {
         member: (emitter.array("start", *member), emitter.array("solution", *member))

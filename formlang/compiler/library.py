@@ -154,9 +154,7 @@ def _read(folder: Path, key: str) -> Kernel | None:
         if entry["checksum"] is None:
             return Kernel(entry["facts"], None)
         library = folder / f"{key}.{entry['checksum']}.so"
-        return (
-            Kernel(entry["facts"], library) if _checksum(library.read_bytes()) == entry["checksum"] else None
-        )
+        return Kernel(entry["facts"], library) if _checksum(library.read_bytes()) == entry["checksum"] else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

@@ -193,9 +193,7 @@ class Point:
         if second == Z:
             return f_zz if first == Z else f_az(first)
         along = _orders(first, second)
-        crossed = (
-            slope(first) * f_az(second) + slope(second) * f_az(first) + slope(first) * slope(second) * f_zz
-        )
+        crossed = slope(first) * f_az(second) + slope(second) * f_az(first) + slope(first) * slope(second) * f_zz
         return reference(along) - self._height(side, along) * f_z - crossed
 
     def _sample(self, source: Any, component: int, side: int, orders: Orders, mean: str = "") -> Node:
@@ -203,9 +201,7 @@ class Point:
             side = 0
 
         def leaf(index: int) -> Node:
-            return sample_leaf(
-                self.graph, self.inputs, Sample(self.inputs.slots[source], index, side, orders, mean)
-            )
+            return sample_leaf(self.graph, self.inputs, Sample(self.inputs.slots[source], index, side, orders, mean))
 
         if side and self._lateral and source.space.turns and component < 2:
             turned = self._quantity("turn1") * leaf(1 - component)

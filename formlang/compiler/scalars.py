@@ -102,9 +102,7 @@ class Translator:
                 return graph.zero
         if part.is_number and part.is_real:
             return graph.literal(float(part))
-        raise FormError(
-            f"{name} has no C equivalent, in {brief(part)}. Set its values in a Function instead."
-        )
+        raise FormError(f"{name} has no C equivalent, in {brief(part)}. Set its values in a Function instead.")
 
 
 def _library_function(name: str) -> Callable[..., Any]:

@@ -29,9 +29,7 @@ class Inputs:
         self.floats: dict[float, int] = {}
         self.selections: dict[Selection, int] = {}
         digests: dict[Any, str] = {}
-        structure = [
-            [self._describe_integral(integral, digests) for integral in form.integrals] for form in forms
-        ]
+        structure = [[self._describe_integral(integral, digests) for integral in form.integrals] for form in forms]
         header = (mesh.extruded, mesh.curved, [self._describe_source(s) for s in self.sources])
         self.digest = _digest(header, structure, [self.slots[source] for source in others])
 

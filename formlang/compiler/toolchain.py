@@ -58,9 +58,7 @@ def target() -> Target:
     usable = [name for name, (_, needs, _) in _INSTRUCTION_SETS.items() if all(map(features.get, needs))]
     name = os.environ.get("FORMLANG_ISA") or usable[0]
     if name not in usable:
-        raise CompileError(
-            f"FORMLANG_ISA={name} is not a set that this processor has. {choices(name, usable)}"
-        )
+        raise CompileError(f"FORMLANG_ISA={name} is not a set that this processor has. {choices(name, usable)}")
     natural, _, flags = _INSTRUCTION_SETS[name]
     lanes = os.environ.get("FORMLANG_LANES") or str(natural)
     if lanes not in ("2", "4", "8"):
@@ -73,16 +71,12 @@ def compiler_command() -> list[str]:
     """The compiler that CC names, or else the system's."""
     if named := shlex.split(os.environ.get("CC", "")):
         if not shutil.which(named[0]):
-            raise NoCompiler(
-                f"a new kernel must be compiled, but CC names {named[0]!r}, which cannot be run."
-            )
+            raise NoCompiler(f"a new kernel must be compiled, but CC names {named[0]!r}, which cannot be run.")
         return named
     for name in ("cc", "gcc", "clang"):
         if shutil.which(name):
             return [name]
-    raise NoCompiler(
-        "a new kernel must be compiled, but there is no C compiler. Install GCC or Clang, or set CC."
-    )
+    raise NoCompiler("a new kernel must be compiled, but there is no C compiler. Install GCC or Clang, or set CC.")
 
 
 _without_openmp: set[str] = set()
@@ -95,9 +89,7 @@ def compile_library(source: Path, library: Path) -> None:
     if compiler[0] not in _without_openmp and not _run([*command, "-fopenmp"]).returncode:
         return
     if (result := _run(command)).returncode:
-        raise CompileError(
-            f"{shlex.join(command)} failed with status {result.returncode}:\n{result.stderr[-2000:]}"
-        )
+        raise CompileError(f"{shlex.join(command)} failed with status {result.returncode}:\n{result.stderr[-2000:]}")
     if compiler[0] not in _without_openmp:
         _without_openmp.add(compiler[0])
         warnings.warn(f"{compiler[0]} has no OpenMP, so new kernels will run on one thread.", stacklevel=2)

@@ -69,8 +69,6 @@ def _polish(degree: int) -> Rule:
     # Extended precision makes the rounded result the same on every machine that has it.
     values = np.concatenate(_ORBITS[degree]).astype(np.longdouble)
     for _ in range(6):
-        slopes = [
-            (errors(values + step) - errors(values - step)) / 2e-6 for step in 1e-6 * np.eye(len(values))
-        ]
+        slopes = [(errors(values + step) - errors(values - step)) / 2e-6 for step in 1e-6 * np.eye(len(values))]
         values -= np.linalg.lstsq(np.array(slopes, float).T, errors(values).astype(float), rcond=None)[0]
     return rule(values.astype(float))

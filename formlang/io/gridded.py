@@ -143,22 +143,16 @@ class GriddedField:
         wet = "down" if np.median(self._record(0)) > 0 else "up"
         self._records = {}
         if wet != named:
-            notice(
-                self._path, f"{variable.name!r} is taken as positive {wet}. If that is wrong, set positive."
-            )
+            notice(self._path, f"{variable.name!r} is taken as positive {wet}. If that is wrong, set positive.")
         return wet
 
     def _locate(self, names: list[str]) -> tuple[AxisWeights, AxisWeights]:
         located = []
         for place, (name, axis) in enumerate(zip(names, self._axes)):
             usable = len(axis) > 1 and np.isfinite(axis).all()
-            weights = (
-                AxisWeights(axis, self._points[:, place], self._lonlat and place == 0) if usable else None
-            )
+            weights = AxisWeights(axis, self._points[:, place], self._lonlat and place == 0) if usable else None
             if weights is None or not weights.monotonic:
-                raise InputError(
-                    f"{self._path}: {name!r} must have two or more values that rise or fall steadily."
-                )
+                raise InputError(f"{self._path}: {name!r} must have two or more values that rise or fall steadily.")
             located.append(weights)
         x, y = located
         outside = x.outside | y.outside
@@ -176,9 +170,7 @@ class GriddedField:
             # The stages of a step go back and forth over one record's time, so three are kept.
             self._records = {other: kept for other, kept in self._records.items() if abs(other - record) <= 2}
             with open_dataset(self._path) as dataset:
-                parts = [
-                    self._sample(dataset[name], record) * f for name, f in zip(self._names, self._factors)
-                ]
+                parts = [self._sample(dataset[name], record) * f for name, f in zip(self._names, self._factors)]
             self._records[record] = parts[0] if len(parts) == 1 else np.stack(parts, 1)
         return self._records[record]
 
@@ -186,11 +178,7 @@ class GriddedField:
         along = self._dimensions
         chosen = {along.get("time"): record, along["x"]: x, along["y"]: y}
         window = values_of(variable, tuple(chosen.get(name, 0) for name in variable.dimensions))
-        return (
-            window.T
-            if variable.dimensions.index(along["x"]) < variable.dimensions.index(along["y"])
-            else window
-        )
+        return window.T if variable.dimensions.index(along["x"]) < variable.dimensions.index(along["y"]) else window
 
     def _sample(self, variable: Any, record: int) -> Floats:
         window = self._window(variable, record, self._x.window, self._y.window)
@@ -255,11 +243,7 @@ def _axes(path: FilePath, dataset: Any, variable: Any, lonlat: bool) -> dict[str
     axes: dict[str, Any] = {}
     kinds = set()
     for dimension, size in zip(variable.dimensions, variable.shape):
-        along = [
-            item
-            for item in dataset.variables.values()
-            if item.dimensions == (dimension,) and is_numeric(item)
-        ]
+        along = [item for item in dataset.variables.values() if item.dimensions == (dimension,) and is_numeric(item)]
         for item in sorted(along, key=lambda item: item.name != dimension):
             kind = axis_of(item) or ("time" if item.name.lower() == "time" else "")
             kinds.add(kind)
@@ -268,9 +252,7 @@ def _axes(path: FilePath, dataset: Any, variable: Any, lonlat: bool) -> dict[str
                 break
     if "x" not in axes or "y" not in axes:
         if kinds >= ({"x", "y"} if lonlat else {"lon", "lat"}):
-            grid, mesh = (
-                ("x and y", "longitude and latitude") if lonlat else ("longitude and latitude", "x and y")
-            )
+            grid, mesh = ("x and y", "longitude and latitude") if lonlat else ("longitude and latitude", "x and y")
             raise InputError(f"{path} is a grid in {grid}, but the mesh is in {mesh}. Convert one of them.")
         raise InputError(
             f"{path}: {variable.name!r} has no one-dimensional coordinates for longitude and latitude, or x and y. "
@@ -279,9 +261,7 @@ def _axes(path: FilePath, dataset: Any, variable: Any, lonlat: bool) -> dict[str
     used = {axis.dimensions[0] for axis in axes.values()}
     for dimension, size in zip(variable.dimensions, variable.shape):
         if size == 0 or (dimension not in used and size != 1):
-            raise InputError(
-                f"{path}: {variable.name!r} has {size} entries along {dimension!r}. It needs one."
-            )
+            raise InputError(f"{path}: {variable.name!r} has {size} entries along {dimension!r}. It needs one.")
     return axes
 
 
@@ -298,8 +278,7 @@ def _time_axis(path: FilePath, variable: Any, start: Date | None) -> TimeAxis:
         moments = netCDF4.num2date(values, units, calendar)
         # Days stored as floats miss the whole second by microseconds.
         dates = [
-            datetime(*m.timetuple()[:6]) + timedelta(seconds=round(m.microsecond / 1e6, 3))
-            for m in np.ravel(moments)
+            datetime(*m.timetuple()[:6]) + timedelta(seconds=round(m.microsecond / 1e6, 3)) for m in np.ravel(moments)
         ]
     except (ValueError, OverflowError, TypeError) as fault:
         raise InputError(

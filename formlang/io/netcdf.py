@@ -97,9 +97,7 @@ def axis_of(variable: Any) -> str | None:
             return angle
         if re.fullmatch(f"(.*_)?({angle}|{full})", name) and units not in METRES:
             return angle
-        marked = (
-            standard == f"projection_{length}_coordinate" or attribute(variable, "axis").lower() == length
-        )
+        marked = standard == f"projection_{length}_coordinate" or attribute(variable, "axis").lower() == length
         if marked or re.fullmatch(f"(.*_)?{length}|{direction}ing", name):
             return angle if units.startswith("deg") else length
     return None

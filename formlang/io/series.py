@@ -113,8 +113,7 @@ def _time(table: Table, start: Date | None, day_first: bool | None) -> tuple[Tim
     columns = [(named or dated or [0])[0]]
     texts, key = table.texts(columns[0]), keys[columns[0]]
     compact = key.startswith("date") or (
-        not key.endswith(tuple(f"_{u}" for u in SECONDS))
-        and all(len(text) >= 8 and _is_date(text) for text in texts)
+        not key.endswith(tuple(f"_{u}" for u in SECONDS)) and all(len(text) >= 8 and _is_date(text) for text in texts)
     )
     if is_number(texts[0]) and not compact:
         return TimeAxis(table.source, table.numbers(columns[0]) * _time_unit(table, columns[0])), columns
@@ -159,9 +158,7 @@ def _default_column(table: Table, time_columns: list[int]) -> int:
     usual = [place for place in numeric if _USUAL_VALUES.fullmatch(key_of(table.names[place]))]
     chosen = (usual or [place for place in numeric if place > time_columns[0]] or numeric)[0]
     if len(usual or numeric) > 1:
-        notice(
-            table.source, f"it has several columns of values. {table.names[chosen] or chosen + 1!r} is used."
-        )
+        notice(table.source, f"it has several columns of values. {table.names[chosen] or chosen + 1!r} is used.")
     return chosen
 
 
@@ -185,8 +182,6 @@ def _values(table: Table, column: int) -> Floats:
     key = key_of(table.names[column])
     for unit, factor in _TO_SI.items():
         if key.endswith(f"_{unit}") or (stated and stated[1] == unit and not key.endswith(("_m", "_s"))):
-            notice(
-                table.source, f"its values are in {unit.replace('_', '/')}, and are converted to SI units."
-            )
+            notice(table.source, f"its values are in {unit.replace('_', '/')}, and are converted to SI units.")
             return values * factor
     return values

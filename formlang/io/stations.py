@@ -29,9 +29,7 @@ class Stations:
         """The stations in the coordinates of the mesh that has these points and this projection."""
         if mesh_points.shape[1] == 3:
             if self.lonlat is None:
-                raise InputError(
-                    f"{self.source} gives x and y, but the mesh is on the sphere. Give lon and lat."
-                )
+                raise InputError(f"{self.source} gives x and y, but the mesh is on the sphere. Give lon and lat.")
             return lonlat_to_sphere(self.lonlat, float(np.median(np.linalg.norm(mesh_points, axis=1))))
         if projection is not None and self.lonlat is not None:
             return projection.to_plane(self.lonlat)
@@ -49,9 +47,7 @@ def read_stations(path: FilePath) -> Stations:
     seen: dict[str, int] = {}
     for row, name in enumerate(names):
         if seen.setdefault(name, row) != row:
-            raise InputError(
-                f"{table.where(row)}: {name!r} is also on line {table.lines[seen[name]]}. Rename one."
-            )
+            raise InputError(f"{table.where(row)}: {name!r} is also on line {table.lines[seen[name]]}. Rename one.")
     lon = table.quantity(("lon", "longitude", "long", "lng"), _EAST)
     x = table.quantity(("x", "easting"), METRES)
     if lon is None and x is None:

@@ -168,9 +168,7 @@ def read_table(path: FilePath, known: Collection[str]) -> Table:
     else:
         start = data[0][0]
         body = [row for row in rows if row[0] >= start]
-        names = _commented_header(
-            path, [line for number, line in comments if number < start], delimiter, width
-        )
+        names = _commented_header(path, [line for number, line in comments if number < start], delimiter, width)
     _check_widths(path, body, len(names))
     cells = [(row + [""] * len(names))[: len(names)] for _, row in body]
     preamble = "\n".join(text.split("\n")[: start - 1])

@@ -116,6 +116,4 @@ def sibling(path: Path, name: str) -> Path | None:
     """The file of that name, in any letter case, in the same folder as `path`."""
     if path.with_name(name).is_file():
         return path.with_name(name)
-    return next(
-        (other for other in sorted(path.parent.iterdir()) if other.name.lower() == name.lower()), None
-    )
+    return next((other for other in sorted(path.parent.iterdir()) if other.name.lower() == name.lower()), None)

@@ -30,9 +30,7 @@ _MULTIPLES = {
 }  # fmt: skip
 _DEGREES_AN_HOUR = math.radians(1) / 3600
 #: Radians a second of the usual constituents. Z0 is the mean level.
-FREQUENCIES = {
-    name: float(np.dot(multiples, _RATES)) * _DEGREES_AN_HOUR for name, multiples in _MULTIPLES.items()
-}
+FREQUENCIES = {name: float(np.dot(multiples, _RATES)) * _DEGREES_AN_HOUR for name, multiples in _MULTIPLES.items()}
 
 _NAMES = ("constituent", "name", "tide", "wave")
 _DEGREES = {"deg": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)}
@@ -92,9 +90,7 @@ def read_tide(path: FilePath) -> Tide:
     amplitudes = amplitudes * np.exp(1j * np.radians(table.required(("phase", "phase_lag", "pha"), _DEGREES)))
     numbers = table.quantity(("node", "node_id", "node_number"), {})
     if numbers is not None:
-        _refuse(
-            table, (numbers != np.round(numbers)) | (abs(numbers) > 2**53), "the node must be a whole number"
-        )
+        _refuse(table, (numbers != np.round(numbers)) | (abs(numbers) > 2**53), "the node must be a whole number")
     nodes, columns = np.unique(np.zeros(len(names)) if numbers is None else numbers, return_inverse=True)
     unique = list(dict.fromkeys(names))
     rows = np.array([unique.index(name) for name in names])
@@ -148,9 +144,7 @@ def _constituents(table: Table) -> tuple[list[str], Floats, _Complex]:
 
 
 def _frequencies(table: Table, names: list[str]) -> Floats:
-    given = table.quantity(
-        ("frequency", "omega"), {"rad_s": 1.0, "hz": math.tau, "cph": math.tau / 3600, **_PER_HOUR}
-    )
+    given = table.quantity(("frequency", "omega"), {"rad_s": 1.0, "hz": math.tau, "cph": math.tau / 3600, **_PER_HOUR})
     if given is None and (speeds := table.find(("speed",), _PER_HOUR)):
         given = table.numbers(speeds[0]) * _DEGREES_AN_HOUR
     if given is None and (periods := table.quantity(("period",), SECONDS)) is not None:

@@ -81,9 +81,7 @@ def parse_date(value: Date, what: str = "the date") -> datetime:
     return parse_dates([str(value)], lambda _: what)[0]
 
 
-def parse_dates(
-    texts: Sequence[str], where: Callable[[int], str], day_first: bool | None = None
-) -> list[datetime]:
+def parse_dates(texts: Sequence[str], where: Callable[[int], str], day_first: bool | None = None) -> list[datetime]:
     """A column of dates. One date that reads only one way settles the order of day and month for all."""
     orders = [True, False] if day_first is None else [day_first]
     readings = {order: [read_date(text, order) for text in texts] for order in orders}
@@ -166,9 +164,7 @@ class TimeAxis:
     def from_dates(cls, source: object, dates: Sequence[datetime], start: Date | None) -> "TimeAxis":
         """Place dated records on the run's clock."""
         if start is None:
-            raise InputError(
-                f"{source} has dates, from {min(dates)} to {max(dates)}, so the run needs a start date."
-            )
+            raise InputError(f"{source} has dates, from {min(dates)} to {max(dates)}, so the run needs a start date.")
         origin = parse_date(start, "the start date")
         return cls(str(source), np.array([(moment - origin).total_seconds() for moment in dates]), origin)
 

@@ -22,9 +22,7 @@ from .tensors import (
 from .terminals import restrict
 
 
-def with_shape(
-    value: Expression, shapes: Sequence[tuple[int, ...]], operator: str, wanted: str
-) -> Expression:
+def with_shape(value: Expression, shapes: Sequence[tuple[int, ...]], operator: str, wanted: str) -> Expression:
     """The expression, if it has one of the shapes that an operator takes."""
     if shape_of(value) not in shapes:
         raise FormError(f"{operator} takes {wanted}, not {describe(value)}.")

@@ -68,9 +68,7 @@ def without_piecewise(expression: Any) -> Any:
     def change(part: Any) -> Any:
         if not isinstance(part, sympy.Piecewise):
             return None
-        return reduce(
-            lambda rest, piece: branch(piece.cond, piece.expr, rest), reversed(part.args), sympy.nan
-        )
+        return reduce(lambda rest, piece: branch(piece.cond, piece.expr, rest), reversed(part.args), sympy.nan)
 
     return substitute(expression, change)
 

@@ -68,15 +68,11 @@ def check_expression(expression: Any, mesh: Domain, region: Region, title: str, 
         if isinstance(part, Terminal):
             _check_terminal(part, mesh, region, title, place)
         elif isinstance(part, sympy.Symbol):
-            raise FormError(
-                f"the symbol {part.name!r} in {title} has no value. Use a Constant or a Function."
-            )
+            raise FormError(f"the symbol {part.name!r} in {title} has no value. Use a Constant or a Function.")
         elif isinstance(part, TimeDerivative):
             raise FormError(f"{title} has {brief(part)}, which only a TimeStepper can take.")
         elif part is sympy.nan or part is sympy.zoo or part is sympy.I:
-            raise FormError(
-                f"{title} holds {part}, which is not a real number. Is something divided by zero?"
-            )
+            raise FormError(f"{title} holds {part}, which is not a real number. Is something divided by zero?")
 
 
 def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: str, place: str) -> None:
@@ -93,9 +89,7 @@ def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: str
         if region in (Region.CELL, Region.NODES):
             raise FormError(f"{name!r} exists only on facets, not on {place} in {title}.")
         if not home.extruded and region not in (Region.SIDE, Region.WALL):
-            raise FormError(
-                f"{name!r} belongs to edges of the base mesh, so it has no value on {place} in {title}."
-            )
+            raise FormError(f"{name!r} belongs to edges of the base mesh, so it has no value on {place} in {title}.")
     if region not in (Region.SIDE, Region.LAYER):
         if terminal.side:
             raise FormError(f"{name!r} is given a side on {place}, which has only one, in {title}.")

@@ -66,7 +66,6 @@ class Equations(MutableMapping[str, Form]):
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{name}{' (implicit)' if term.part(implicit=True) else ''}:\n    "
-            + str(term).replace("\n", "\n  ")
+            f"{name}{' (implicit)' if term.part(implicit=True) else ''}:\n    " + str(term).replace("\n", "\n  ")
             for name, term in self._terms.items()
         )

@@ -194,9 +194,7 @@ class Form:
 def as_form(value: Any, user: str) -> Form:
     """The value, if it is a form."""
     if not isinstance(value, Form):
-        raise FormError(
-            f"{user} takes a form, and {brief(value)} is none. Multiply it by a measure, such as dx."
-        )
+        raise FormError(f"{user} takes a form, and {brief(value)} is none. Multiply it by a measure, such as dx.")
     return value
 
 

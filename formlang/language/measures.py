@@ -82,9 +82,7 @@ class Measure:
         sources = sources_of(integrand)
         mesh = self.domain or _mesh_of(sources)
         if mesh is None:
-            raise FormError(
-                f"{brief(integrand)} names no mesh to integrate on. Write {self.name}(domain=mesh)."
-            )
+            raise FormError(f"{brief(integrand)} names no mesh to integrate on. Write {self.name}(domain=mesh).")
         if "_" in self.name and not mesh.extruded:
             raise FormError(
                 f"{self.name} needs prisms, and {brief(integrand)} lives on triangles. "

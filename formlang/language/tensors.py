@@ -137,9 +137,7 @@ class Tensor(Operand):
 
 def is_expression(value: object) -> bool:
     """Whether `as_expression` takes this kind of value."""
-    return isinstance(
-        value, Operand | sympy.Expr | sympy.MatrixBase | numbers.Real | list | tuple | np.ndarray
-    )
+    return isinstance(value, Operand | sympy.Expr | sympy.MatrixBase | numbers.Real | list | tuple | np.ndarray)
 
 
 def as_expression(value: Expression) -> Expression:

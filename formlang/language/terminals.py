@@ -30,9 +30,7 @@ class Source(Operand):
     @cached_property
     def symbolic(self) -> Expression:
         terminals = [Terminal(self, index) for index in range(int(np.prod(self._shape)))]
-        return (
-            as_expression(np.array(terminals, object).reshape(self._shape)) if self._shape else terminals[0]
-        )
+        return as_expression(np.array(terminals, object).reshape(self._shape)) if self._shape else terminals[0]
 
     def _latex(self, printer: Any) -> str:
         plain = self.name.isascii() and self.name.isalnum()
@@ -53,9 +51,7 @@ class Terminal(sympy.Symbol):
     derivative: tuple[int, ...]
     side: str
 
-    def __new__(
-        cls, source: Source, component: int, derivative: Iterable[int] = (), side: str = ""
-    ) -> Terminal:
+    def __new__(cls, source: Source, component: int, derivative: Iterable[int] = (), side: str = "") -> Terminal:
         axes = tuple(sorted(derivative))
         self = sympy.Symbol.__xnew__(cls, f"{source.label}_{component}_{axes}{side}", real=True)
         self.source, self.component, self.derivative, self.side = source, component, axes, side
@@ -143,9 +139,7 @@ class Constant(Source):
     def __init__(self, value: ArrayLike, name: str | None = None) -> None:
         self._value = self._numbers(value)
         serial = next(serials)
-        super().__init__(
-            f"c{serial}" if name is None else str(name), f"{serial:012d}", self._value.shape, None
-        )
+        super().__init__(f"c{serial}" if name is None else str(name), f"{serial:012d}", self._value.shape, None)
         self.version = 0
         self._watchers: list[Callable[[Any], object]] = []
 

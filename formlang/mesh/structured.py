@@ -21,9 +21,7 @@ def check_length(name: str, value: object) -> None:
         raise MeshError(f"{name} must be a positive length, not {value!r}.")
 
 
-def rectangle(
-    nx: int, ny: int, lx: float, ly: float, origin: tuple[float, float], periodic: str | None
-) -> MeshData:
+def rectangle(nx: int, ny: int, lx: float, ly: float, origin: tuple[float, float], periodic: str | None) -> MeshData:
     """nx by ny rectangles, each cut along its rising diagonal."""
     check_count("nx", nx, 1)
     check_count("ny", ny, 1)

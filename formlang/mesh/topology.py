@@ -120,8 +120,7 @@ class Topology:
         flat = np.flatnonzero(np.linalg.norm(normals, axis=1) <= 1e-14 * longest)
         if len(flat):
             raise MeshError(
-                f"triangle {flat[0]} (counted from 0) has no area: "
-                f"its corners are {corners[flat[0]].tolist()}."
+                f"triangle {flat[0]} (counted from 0) has no area: its corners are {corners[flat[0]].tolist()}."
             )
         if points.shape[1] == 2:
             return normals[:, 2] < 0
@@ -136,7 +135,5 @@ class Topology:
             raise MeshError("the surface has only one side, so it has no upward direction.")
         # Up is away from the origin; a plane through the origin takes +z.
         outward = (normals * corners.mean(1)).sum(1) + 1e-9 * np.abs(points).max() * normals[:, 2]
-        score = np.bincount(given, outward, labels.max() + 1) - np.bincount(
-            mirrored, outward, labels.max() + 1
-        )
+        score = np.bincount(given, outward, labels.max() + 1) - np.bincount(mirrored, outward, labels.max() + 1)
         return (score[given] < 0) | ((score[given] == 0) & (given > mirrored))

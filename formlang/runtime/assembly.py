@@ -31,13 +31,9 @@ def form_title(form: Form) -> str:
     return ", ".join(form.terms) or ", ".join(test.name for test in form.tests)
 
 
-def _bound(
-    kind: str, form: Form, generate: Callable[[Form, Inputs], Generated], name: str | None
-) -> FormCall:
+def _bound(kind: str, form: Form, generate: Callable[[Form, Inputs], Generated], name: str | None) -> FormCall:
     inputs = Inputs(form_mesh(form), [form])
-    return FormCall(
-        obtain(kind, inputs.digest, lambda: generate(form, inputs)), inputs, name or form_title(form)
-    )
+    return FormCall(obtain(kind, inputs.digest, lambda: generate(form, inputs)), inputs, name or form_title(form))
 
 
 def _tested(form: Form) -> Form:
@@ -110,13 +106,9 @@ class Assembler:
             for out, test in zip(outs, self.tests)
         ):
             wanted = listing(test.space for test in self.tests) if self.tests and not self.trials else None
-            raise FormError(
-                f"out must be a Function in {wanted}." if wanted else "only a vector can go into `out`."
-            )
+            raise FormError(f"out must be a Function in {wanted}." if wanted else "only a vector can go into `out`.")
         direct = [
-            None
-            if out.space.shared_across or out.space.shared_along or out in self._call.inputs.slots
-            else out
+            None if out.space.shared_across or out.space.shared_along or out in self._call.inputs.slots else out
             for out in outs
         ]
         for out, test, cells in zip(outs, self.tests, self.cellwise(direct)):

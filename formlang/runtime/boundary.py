@@ -56,15 +56,11 @@ class DirichletBC:
                 nodes = numbers.horizontal * numbers.column_size + numbers.vertical[end, end]
                 reached = space.levels > 1
             else:
-                cells, faces = np.nonzero(
-                    base.faces(False, None if special and tag == "on_boundary" else (tag,))
-                )
+                cells, faces = np.nonzero(base.faces(False, None if special and tag == "on_boundary" else (tag,)))
                 on_face = (space.triangle.barycentric.T == 0)[faces]
                 nodes = numbers.nodes_of(numbers.horizontal[cells][on_face][:, None])
                 reached = space.triangle.degree > 0
             if not reached:
-                raise FormError(
-                    f"{self.unknown.name!r}, in {space}, has no node on {tag!r}. Impose the value weakly."
-                )
+                raise FormError(f"{self.unknown.name!r}, in {space}, has no node on {tag!r}. Impose the value weakly.")
             found.append(nodes.ravel())
         return np.unique(np.concatenate(found))

@@ -27,9 +27,7 @@ _WORTH_A_KERNEL = 20_000
 class Function(Field):
     """A field in a space, zero at first. Scalars work as SymPy expressions; indexing gives components."""
 
-    def __init__(
-        self, space: FunctionSpace, name: str | None = None, *, _storage: Floats | None = None
-    ) -> None:
+    def __init__(self, space: FunctionSpace, name: str | None = None, *, _storage: Floats | None = None) -> None:
         super().__init__(space, name)
         self._numbering = numbering(space)
         self._storage = aligned_zeros(self._numbering.storage_shape) if _storage is None else _storage
@@ -51,15 +49,9 @@ class Function(Field):
         shape = self._numbering.values_shape
         try:
             array = np.asarray(values, float)
-            array = (
-                array.reshape(shape)
-                if array.shape == (self._numbering.size,)
-                else np.broadcast_to(array, shape)
-            )
+            array = array.reshape(shape) if array.shape == (self._numbering.size,) else np.broadcast_to(array, shape)
         except (TypeError, ValueError):
-            raise FormError(
-                f"{self.name!r} takes numbers of shape {shape}, not {np.shape(values)}."
-            ) from None
+            raise FormError(f"{self.name!r} takes numbers of shape {shape}, not {np.shape(values)}.") from None
         array = array.reshape(shape[0], -1)
         self._numbering.to_storage(array, self._storage)
         self._unused = array[self._numbering.unused]
@@ -99,9 +91,7 @@ class Function(Field):
         arrays = []
         for weight, function in terms:
             if function.space != self.space:
-                raise FormError(
-                    f"{function.name!r} is in {function.space}, not in the space of {self.name!r}."
-                )
+                raise FormError(f"{function.name!r} is in {function.space}, not in the space of {self.name!r}.")
             if weight:
                 arrays.append((weight, function._storage))
         combine(self._storage, arrays)

@@ -7,9 +7,9 @@ from ..compiler.kernels import Generated, render
 from ..compiler.library import obtain
 from ..elements.quadrature import interval_rule
 from ..errors import FormError
+from ..language.forms import Form
 from ..language.measures import dx
 from ..language.spaces import FunctionSpace
-from ..language.tensors import Expression
 from ..language.terminals import TestFunction
 from .assembly import Assembler
 from .calls import Call, refresh_halos
@@ -84,17 +84,17 @@ class Limiter:
 
     A cell whose mean has left that range becomes flat. With `closed`, for a field with no sources, means are
     brought back into the recorded global range too, at the expense of the cells that lie inside it.
-    `weight` is a base expression that multiplies the conserved field, such as the depth for a mean concentration.
+    On triangles, `weight` is a linear form whose entries weigh the nodes, such as depth * v * dx for a depth mean.
     """
 
-    def __init__(self, field: Function, *, closed: bool = False, weight: Expression = 1) -> None:
+    def __init__(self, field: Function, *, closed: bool = False, weight: Form | None = None) -> None:
         self._ranges, self.field, self.closed = _CellRanges(field, "Limiter"), field, closed
         space, mesh = field.space, field.mesh
         if space.shared_across or space.shared_along:
             raise FormError(f"{field.name!r} is in {space}, and a limiter needs a discontinuous space.")
         self._volumes = Function(FunctionSpace(mesh.base, space.element))
         height = sum(mesh.placement) if mesh.extruded else 1
-        self._weigh = Assembler(weight * height * TestFunction(self._volumes) * dx, name="limiter weights")
+        self._weigh = Assembler(weight or height * TestFunction(self._volumes) * dx, name="limiter weights")
         layout, fractions = mesh.base.layout, mesh.fractions if mesh.extruded else np.arange(2.0)
         self._sums = aligned_zeros((layout.owned_blocks, 2, layout.lanes))
         for index, array in enumerate((self._volumes._storage, layout.neighbours, fractions, self._sums), 3):

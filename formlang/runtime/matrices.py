@@ -42,9 +42,7 @@ def _nodes(space: FunctionSpace, layers: int, reach: str) -> Ints:
     if reach.isdigit():
         partner = numbers.base.topology.partner[:, int(reach)]
         mirrored = np.array([space.triangle.renumbered(order) for order in MIRRORED])
-        horizontal = np.where(
-            partner[:, None] < 0, -1, horizontal[partner[:, None] // 3, mirrored[partner % 3]]
-        )
+        horizontal = np.where(partner[:, None] < 0, -1, horizontal[partner[:, None] // 3, mirrored[partner % 3]])
     nodes = numbers.layout.pack(numbers.nodes_of(horizontal).reshape(len(horizontal), numbers.layers, -1))
     nodes = np.broadcast_to(nodes, (len(nodes), layers, *nodes.shape[2:])).copy()
     if reach in ("above", "below"):

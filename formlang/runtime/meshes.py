@@ -55,9 +55,7 @@ class Mesh(Domain):
         if not len(self.triangles):
             raise MeshError(f"{name} has no triangles.")
         self.curved, self.periodic = self.points.shape[1] == 3, bool(periodic)
-        self.topology = Topology(
-            self.points, self.triangles, [self._vertices(p, "periodic", 2) for p in periodic]
-        )
+        self.topology = Topology(self.points, self.triangles, [self._vertices(p, "periodic", 2) for p in periodic])
         self.geometry = Geometry(self.points, self.topology)
         self.tags: dict[Tag, Ints] = {
             as_tags(tag)[0]: self._vertices(pairs, f"the edges tagged {tag!r}", 2)
@@ -73,9 +71,7 @@ class Mesh(Domain):
     def radius(self) -> float | None:
         """The radius, if the vertices lie on a sphere about the origin."""
         distances = np.linalg.norm(self.geometry.corners, axis=2)
-        return (
-            float(distances.mean()) if self.curved and np.ptp(distances) <= 1e-4 * distances.max() else None
-        )
+        return float(distances.mean()) if self.curved and np.ptp(distances) <= 1e-4 * distances.max() else None
 
     @cached_property
     def layout(self) -> Layout:
@@ -95,13 +91,9 @@ class Mesh(Domain):
         coordinates.values = self.points[self.triangles.ravel()]
         return coordinates
 
-    def faces(
-        self, interior: bool, tags: tuple[Tag, ...] | None = None, without: tuple[Tag, ...] = ()
-    ) -> Bools:
+    def faces(self, interior: bool, tags: tuple[Tag, ...] | None = None, without: tuple[Tag, ...] = ()) -> Bools:
         """The interior or the boundary faces, as (cell, face), with one of `tags` and none of `without`."""
-        chosen = (
-            (self.topology.partner >= 0) == interior if tags is None else self.faces_tagged(tags, interior)
-        )
+        chosen = (self.topology.partner >= 0) == interior if tags is None else self.faces_tagged(tags, interior)
         return chosen & ~self.faces_tagged(without, interior)
 
     def faces_tagged(self, tags: tuple[Tag, ...], interior: bool) -> Bools:
@@ -126,10 +118,7 @@ class Mesh(Domain):
         for name, number in self.tag_numbers.items():
             if number == tag and name in self.tags:
                 return name
-        known = [
-            f"{key!r} ({self.tag_numbers[key]})" if key in self.tag_numbers else repr(key)
-            for key in self.tags
-        ]
+        known = [f"{key!r} ({self.tag_numbers[key]})" if key in self.tag_numbers else repr(key) for key in self.tags]
         offer = f"Its tags are {listing(known)}." if known else "It has no tags."
         raise MeshError(f"no boundary is tagged {tag!r} in {self.name}. {offer}")
 
@@ -148,16 +137,12 @@ class Mesh(Domain):
     def _faces_of(self, tag: Tag, pairs: Ints) -> Ints:
         faces = self.topology.faces_between(pairs)
         if (faces < 0).any():
-            raise MeshError(
-                f"vertices {pairs[faces < 0][0].tolist()}, tagged {tag!r}, share no edge in {self.name}."
-            )
+            raise MeshError(f"vertices {pairs[faces < 0][0].tolist()}, tagged {tag!r}, share no edge in {self.name}.")
         return faces
 
     def _depth_function(self, depth: Floats) -> Function:
         if len(depth) != len(self.points):
-            raise MeshError(
-                f"depth has {len(depth)} values, but {self.name} has {len(self.points)} vertices."
-            )
+            raise MeshError(f"depth has {len(depth)} values, but {self.name} has {len(self.points)} vertices.")
         function = Function(FunctionSpace(self, "P1"), "depth")
         function.values = depth[np.unique(self.topology.vertex_classes, return_index=True)[1]]
         return function
@@ -214,9 +199,7 @@ def graded_rectangle_mesh(
     return Mesh(**graded.graded_rectangle(size, lx, ly, origin=origin, periodic=periodic, seed=seed))
 
 
-def graded_disc_mesh(
-    size: graded.Size, radius: float, *, centre: tuple[float, float] = (0, 0), seed: int = 0
-) -> Mesh:
+def graded_disc_mesh(size: graded.Size, radius: float, *, centre: tuple[float, float] = (0, 0), seed: int = 0) -> Mesh:
     """A disc with the tag "coast", and edges of length `size`: a number, or size(x, y) of NumPy arrays."""
     return Mesh(**graded.graded_disc(size, radius, centre=centre, seed=seed))
 

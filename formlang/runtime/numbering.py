@@ -35,17 +35,13 @@ class Numbering:
         topology, element = self.base.topology, self.space.triangle
         cells = np.arange(len(topology.cells))[:, None]
         if not element.shared:
-            local = np.where(
-                topology.flipped[:, None], element.renumbered((0, 2, 1)), np.arange(element.size)
-            )
+            local = np.where(topology.flipped[:, None], element.renumbered((0, 2, 1)), np.arange(element.size))
             return element.size * cells + local
         if element.midpoints:
             return topology.edges
         along = np.arange(element.degree - 1)
         first_edge = self._vertex_count
-        on_edges = topology.edges[..., None] * len(along) + np.where(
-            topology.leads[..., None], along, along[::-1]
-        )
+        on_edges = topology.edges[..., None] * len(along) + np.where(topology.leads[..., None], along, along[::-1])
         parts = [topology.vertex_classes[topology.cells], first_edge + on_edges.reshape(len(cells), -1)]
         if element.degree == 3:
             parts.append(parts[1].max() + 1 + cells)
@@ -127,9 +123,7 @@ class Numbering:
         slots = values[self.nodes_of(self.horizontal[self.layout.cells])]
         if self.turns is not None:
             slots[..., :2] = np.einsum("cnij,clnaj->clnai", self.turns[self.layout.cells], slots[..., :2])
-        storage[...] = np.transpose(
-            slots.reshape(self.layout.blocks, -1, *slots.shape[1:]), (5, 0, 2, 3, 4, 1)
-        )
+        storage[...] = np.transpose(slots.reshape(self.layout.blocks, -1, *slots.shape[1:]), (5, 0, 2, 3, 4, 1))
 
     @cached_property
     def spread(self) -> Any:
@@ -150,9 +144,7 @@ class Numbering:
     @cached_property
     def collect(self) -> Any:
         """The sum over the cells that share each node, as a sparse matrix on the storage."""
-        real = (np.arange(len(self.layout.cells)) < len(self.layout.owned)).reshape(
-            self.layout.blocks, 1, 1, 1, -1
-        )
+        real = (np.arange(len(self.layout.cells)) < len(self.layout.owned)).reshape(self.layout.blocks, 1, 1, 1, -1)
         matrix = self.spread.multiply(np.broadcast_to(real, self.storage_shape).reshape(-1, 1)).T.tocsr()
         matrix.eliminate_zeros()
         return matrix

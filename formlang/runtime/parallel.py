@@ -112,18 +112,14 @@ class Halo:
                 np.sort(layout.owned[(beside == rank).any(1)]),
                 layout.halo[owners[layout.halo] == rank],
             )
-            self.routes.append(
-                (rank, *(np.divmod(layout.slots[cells], layout.lanes) for cells in (sent, received)))
-            )
+            self.routes.append((rank, *(np.divmod(layout.slots[cells], layout.lanes) for cells in (sent, received))))
 
     def exchange(self, storages: list[Floats]) -> None:
         """Refresh the halo of fields stored as (component, block, layer, node, level, lane)."""
         communicator = world().communicator
         requests, buffers = [], []
         for rank, (blocks, lanes), (halo_blocks, _) in self.routes:
-            outgoing = np.concatenate(
-                [data[:, blocks, ..., lanes].reshape(len(blocks), -1) for data in storages], 1
-            )
+            outgoing = np.concatenate([data[:, blocks, ..., lanes].reshape(len(blocks), -1) for data in storages], 1)
             incoming = np.empty((len(halo_blocks), outgoing.shape[1]))
             buffers.append((incoming, np.ascontiguousarray(outgoing)))
             requests += [communicator.Irecv(incoming, rank), communicator.Isend(buffers[-1][1], rank)]
@@ -133,7 +129,5 @@ class Halo:
             start = 0
             for data in storages:
                 column = data[:, 0, ..., 0]
-                data[:, blocks, ..., lanes] = incoming[:, start : start + column.size].reshape(
-                    -1, *column.shape
-                )
+                data[:, blocks, ..., lanes] = incoming[:, start : start + column.size].reshape(-1, *column.shape)
                 start += column.size

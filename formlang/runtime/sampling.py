@@ -68,9 +68,7 @@ class Sampler:
             return self.mesh.base.layout.quantity(key.name, "cell").ravel()[places.slots]
         if isinstance(key, Vertical):
             bottom, top = self.mesh.fractions[places.layers], self.mesh.fractions[places.layers + 1]
-            return (
-                top - bottom if key.name == "step" else (1 - places.heights) * bottom + places.heights * top
-            )
+            return top - bottom if key.name == "step" else (1 - places.heights) * bottom + places.heights * top
         return self._sample(key, places)
 
     def _sample(self, sample: Sample, places: Places) -> Any:
@@ -153,9 +151,7 @@ class Probe:
             dry[self._mine] = np.abs(fraction - 0.5) > 0.5 + 1e-9
             edges = self._mesh.fractions
             layers = np.clip(np.searchsorted(edges, fraction) - 1, 0, len(edges) - 2)
-            places = places._replace(
-                layers=layers, heights=(fraction - edges[layers]) / np.diff(edges)[layers]
-            )
+            places = places._replace(layers=layers, heights=(fraction - edges[layers]) / np.diff(edges)[layers])
         mine = self._sampler(places).T
         values = np.zeros((len(self._points), mine.shape[1]))
         values[self._mine] = mine

@@ -87,24 +87,26 @@ class Solver:
             if solver.solve():
                 continue
             if world().size > 1:
-                raise SolverError(
-                    f"the solve for {listing(solver.unknowns)} gave no finite, converged result."
-                )
+                raise SolverError(f"the solve for {listing(solver.unknowns)} gave no finite, converged result.")
             for unknown in solver.unknowns:
                 np.nan_to_num(unknown._storage, copy=False, posinf=0, neginf=0)
             fallback = self._sparse(self._forms[index], solver.unknowns, solver.structure)
             fallback.solve()
             self._solvers[index] = fallback
 
+    def forget(self) -> None:
+        """Drop the old Jacobians that Newton's method keeps, so that the next solve depends on the fields alone."""
+        for solver in self._solvers:
+            if isinstance(solver, SparseSolver):
+                solver.forget()
+
     def _is_local(self, group: Sequence[Function], structure: Structure) -> bool:
         return self._is_generated(group, structure) and "across" not in structure.reaches(group)
 
     def _is_generated(self, group: Sequence[Function], structure: Structure) -> bool:
         constrained = [*(bc.unknown for bc in self._bcs), *self._nullspace]
-        plain = self._method != "sparse" and not self._linear_solver
-        return (
-            plain and structure.fits_columns(group) and not any(unknown in constrained for unknown in group)
-        )
+        plain = not self._linear_solver and (self._method != "sparse" or "across" not in structure.reaches(group))
+        return plain and structure.fits_columns(group) and not any(unknown in constrained for unknown in group)
 
     def _groups(self, structure: Structure) -> list[list[Function]]:
         """Independent groups of one stage share a pass over the mesh, if they suit the same solver."""
@@ -113,15 +115,11 @@ class Solver:
             kinds: dict[Any, list[Function]] = {}
             for group in stage:
                 kind = self._is_local(group, structure), self._is_generated(group, structure)
-                kinds.setdefault((kind, kind[0] and any(u.space.shared_along for u in group)), []).extend(
-                    group
-                )
+                kinds.setdefault((kind, kind[0] and any(u.space.shared_along for u in group)), []).extend(group)
             groups += [[u for u in self.unknowns if u in group] for group in kinds.values()]
         return groups
 
-    def _choose(
-        self, form: Form, group: Sequence[Function], structure: Structure
-    ) -> ColumnSolver | SparseSolver:
+    def _choose(self, form: Form, group: Sequence[Function], structure: Structure) -> ColumnSolver | SparseSolver:
         if not structure.jacobian or {row for row, _, _ in structure.couplings} != set(group):
             raise SolverError(f"the system for {listing(group)} is singular: an equation lacks its unknowns.")
         large = sum(unknown._storage.size for unknown in group) > _KRYLOV_FROM
@@ -133,9 +131,7 @@ class Solver:
     def _sparse(self, form: Form, group: Sequence[Function], structure: Structure) -> SparseSolver:
         bcs = [bc for bc in self._bcs if bc.unknown in group]
         name = self._name or form_title(form)
-        return SparseSolver(
-            form, group, structure, self._tolerance, name, bcs, self._nullspace, self._linear_solver
-        )
+        return SparseSolver(form, group, structure, self._tolerance, name, bcs, self._nullspace, self._linear_solver)
 
 
 @contextmanager

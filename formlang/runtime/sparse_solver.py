@@ -88,6 +88,12 @@ class SparseSolver:
         self._known = [unknown.version for unknown in self.unknowns], state
         return True
 
+    def forget(self) -> None:
+        """Drop all that an earlier solve has left, but a constant matrix."""
+        self._known = None
+        if not self.linear:
+            self._factors = None
+
     def _set(self, state: Floats) -> None:
         for unknown, part in self._parts.items():
             unknown._storage.ravel()[:] = unknown._numbering.spread @ state[part]
@@ -127,9 +133,7 @@ class SparseSolver:
         """The root mean square of a change, relative to each unknown's own size."""
         sizes = np.array([np.abs(scale[part]).max() for part in self._parts.values()])
         sizes = np.maximum(sizes, max(1e-3 * sizes.max(), np.finfo(float).tiny))
-        return float(
-            max(np.sqrt(np.mean((change[p] / size) ** 2)) for p, size in zip(self._parts.values(), sizes))
-        )
+        return float(max(np.sqrt(np.mean((change[p] / size) ** 2)) for p, size in zip(self._parts.values(), sizes)))
 
     def _fresh_correction(self, state: Floats, residual: Floats) -> Floats:
         try:
@@ -158,10 +162,7 @@ class SparseSolver:
                 self._set(state + damping * change)
                 trial = self._residual()
                 following = self._correction(trial) if np.isfinite(trial).all() else None
-                if (
-                    following is not None
-                    and (left := self._size(following, scale)) <= (1 - damping / 4) * size
-                ):
+                if following is not None and (left := self._size(following, scale)) <= (1 - damping / 4) * size:
                     state, residual = state + damping * change, trial
                     break
                 damping /= 2

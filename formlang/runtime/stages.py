@@ -33,9 +33,7 @@ class TendencyStages:
         self._tendencies = [[Function(u.space, f"Dt({u.name})") for u in unknowns] for _ in tableau.b]
         newest = self._tendencies[-1]
         tests: dict[Any, Any] = {TestFunction(u): TestFunction(k) for u, k in zip(unknowns, newest)}
-        self.solvers = [
-            Solver(replace(derivative(content, unknowns, newest) + rest, tests), newest, **options)
-        ]
+        self.solvers = [Solver(replace(derivative(content, unknowns, newest) + rest, tests), newest, **options)]
 
     def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant) -> None:
         """Advance the unknowns, whose values `starts` holds too."""
@@ -45,9 +43,7 @@ class TendencyStages:
             self.solvers[0].solve()
             known = [*self._tendencies[:stage], self._tendencies[last]]
             for index, unknown in enumerate(self.unknowns):
-                unknown.assign_sum(
-                    [(1, starts[index]), *((dt * w, k[index]) for w, k in zip(weights, known))]
-                )
+                unknown.assign_sum([(1, starts[index]), *((dt * w, k[index]) for w, k in zip(weights, known))])
                 if stage < last:
                     self._tendencies[stage][index].assign(known[-1][index])
 
@@ -102,9 +98,7 @@ class ContentStages:
             others = [test.unknown for test in constraints.tests]
             own = {row for row, column, _ in analyse(constraints, others).couplings if row is column}
             if own == set(others) and any(u in form.sources for u in others for form in used):
-                self._diagnostic = Solver(
-                    constraints, others, [bc for bc in bcs if bc.unknown in own], **options
-                )
+                self._diagnostic = Solver(constraints, others, [bc for bc in bcs if bc.unknown in own], **options)
         self.solvers = [solver for solver in (self._implicit, self._explicit, self._diagnostic) if solver]
 
     @staticmethod

@@ -53,12 +53,7 @@ class TimeStepper:
                 )
         bcs = [bcs] if isinstance(bcs, DirichletBC) else list(bcs or ())
         self._stages: TendencyStages | ContentStages
-        if (
-            isinstance(self.scheme, Tableau)
-            and self.scheme.is_explicit
-            and not bcs
-            and self._has_fixed_mass(content)
-        ):
+        if isinstance(self.scheme, Tableau) and self.scheme.is_explicit and not bcs and self._has_fixed_mass(content):
             self._stages = TendencyStages(content, rest, self.unknowns, self.scheme, options)
         else:
             self._stages = ContentStages(content, rest, self.unknowns, self.scheme, bcs, options)
@@ -102,6 +97,11 @@ class TimeStepper:
                 raise SolverError(f"the step of {dt:g} from t = {t:g} failed: {error}") from None
             raise
         self.t = t + dt
+
+    def forget(self) -> None:
+        """Drop the old Jacobians that Newton's method keeps, so that the next step depends on the fields alone."""
+        for solver in self._stages.solvers:
+            solver.forget()
 
     def advance(self, t_end: float) -> None:
         """Step to the time `t_end`, with a shorter last step if need be."""

@@ -22,9 +22,7 @@ def with_own_tests(form: Form, unknowns: Sequence[Function]) -> Form:
     changes: dict[Any, Any] = {}
     for argument in (*form.tests, *form.trials):
         owners = [u for u in unknowns if u is argument.unknown]
-        owners = owners or [
-            u for u in unknowns if u.space == argument.space and TestFunction(u) not in form.tests
-        ]
+        owners = owners or [u for u in unknowns if u.space == argument.space and TestFunction(u) not in form.tests]
         owners = owners or [u for u in unknowns if u.space == argument.space and not argument.is_test]
         if len(owners) != 1:
             cause = f"could belong to {listing(owners, 'or')}" if owners else "belongs to none"

@@ -46,9 +46,7 @@ class IMEX:
     def __post_init__(self) -> None:
         if not self.explicit.is_explicit:
             raise FormError("the first tableau of an IMEX scheme must be explicit.")
-        if self.explicit.c.shape != self.implicit.c.shape or not np.allclose(
-            self.explicit.c, self.implicit.c
-        ):
+        if self.explicit.c.shape != self.implicit.c.shape or not np.allclose(self.explicit.c, self.implicit.c):
             raise FormError(
                 f"the halves of an IMEX scheme differ in their times: {self.explicit.c}, {self.implicit.c}."
             )
@@ -72,14 +70,10 @@ SCHEMES: dict[str, Tableau | IMEX] = {
     "backward-euler": _lower([1]),
     "crank-nicolson": _lower([], [1 / 2, 1 / 2]),
     "dirk22": _lower([_GAMMA], [1 - _GAMMA, _GAMMA]),
-    "ars222": IMEX(
-        _lower([], [_GAMMA], [_DELTA, 1 - _DELTA]), _lower([], [0, _GAMMA], [0, 1 - _GAMMA, _GAMMA])
-    ),
+    "ars222": IMEX(_lower([], [_GAMMA], [_DELTA, 1 - _DELTA]), _lower([], [0, _GAMMA], [0, 1 - _GAMMA, _GAMMA])),
     "ars443": IMEX(
         _lower([], [1 / 2], [11 / 18, 1 / 18], [5 / 6, -5 / 6, 1 / 2], [1 / 4, 7 / 4, 3 / 4, -7 / 4]),
-        _lower(
-            [], [0, 1 / 2], [0, 1 / 6, 1 / 2], [0, -1 / 2, 1 / 2, 1 / 2], [0, 3 / 2, -3 / 2, 1 / 2, 1 / 2]
-        ),
+        _lower([], [0, 1 / 2], [0, 1 / 6, 1 / 2], [0, -1 / 2, 1 / 2, 1 / 2], [0, 3 / 2, -3 / 2, 1 / 2, 1 / 2]),
     ),
 }
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from ... import (
     IMEX,
-    SCHEMES,
     Constant,
     Expression,
     Form,
@@ -18,6 +17,7 @@ from ... import (
     SolverError,
     absolute,
     as_expression,
+    as_scheme,
     assemble,
     dot,
     dx,
@@ -91,7 +91,7 @@ class Baroclinic(Model):
         self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
         self.tracers = {name: Function(flow.scalars, name) for name in tracer_names(tracers)}
         self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
-        self._scheme = SCHEMES.get(scheme) if isinstance(scheme, str) else scheme
+        self._scheme = as_scheme(scheme)
         self._tolerance, self._limited = float(positive("tolerance", tolerance)), limiter
         if isinstance(gamma, str) and gamma != "auto":
             raise InputError(f"gamma must be a speed in m/s or 'auto', not {gamma!r}.")
@@ -101,13 +101,15 @@ class Baroclinic(Model):
         self._active, self.equation_of_state = _equation_of_state(density, self.tracers, height(self.mesh))
         self._derived = {} if self.equation_of_state is None else {flow.density: self.equation_of_state}
         self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
-        self._openings = [self._opening(tag, boundary) for tag, boundary in self._boundaries.items()]
+        self._openings = [
+            Opening(tag, boundary.kind, *self._boundary_data(tag, boundary), flow)
+            for tag, boundary in self._boundaries.items()
+        ]
         flow.carrying = flow.barotropic.like("carrying")
         self._stage_flux = Function(flow.scalars, "stage flux") if implicit_vertical_advection else None
         self._coriolis = self._coefficient("coriolis", coriolis)
         self._implicit_coriolis = implicit_coriolis
         self._diffusivities: list[Expression] = []
-        self._inflowing: dict[str, list[Expression]] = {name: [] for name in self.tracers}
         self._add_flow_terms()
         self._add_forcing(wind_stress, air_pressure, tidal_potential)
         self._add_drag(linear_drag, quadratic_drag, manning)
@@ -170,15 +172,6 @@ class Baroclinic(Model):
         self._mean_of = self.velocity.version
         super().resume(numbers)
 
-    def _opening(self, tag: Any, boundary: OpenBoundary) -> Opening:
-        data = []
-        for name in ("elevation", "velocity", "discharge"):
-            value = getattr(boundary, name)
-            data.append(self._coefficient(f"{name} at {tag}", 0 if value is None else value, vector=name == "velocity"))
-            if not isinstance(data[-1], Function):
-                raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
-        return Opening(tag, boundary.kind, data[0], data[1], data[2], self._flow)
-
     def _advect_vertically(self, term: Callable[[Function], Form]) -> Form:
         return implicit(term(self._stage_flux)) if self._stage_flux else term(self._flow.layer_flux)
 
@@ -214,11 +207,10 @@ class Baroclinic(Model):
     def _add_drag(self, linear: Coefficient, quadratic: Coefficient, manning: Coefficient) -> None:
         flow = self._flow
         rate = self._coefficient("linear_drag", linear, signed=False)
-        coefficient = self._coefficient("quadratic_drag", quadratic, signed=False)
-        if not is_zero(manning):
-            coefficient += (
-                self.gravity * self._coefficient("manning", manning, signed=False) ** 2 / flow.column ** (1 / 3)
-            )
+        # Always a field, so that runs with and without drag share their kernels.
+        coefficient = self._coefficient("quadratic_drag", quadratic, signed=False) + self._drag_coefficient(
+            0, manning, flow.column
+        )
         self.equations["bed drag"] = momentum.bed_drag(rate, coefficient, flow)
 
     def _add_tracer_terms(self) -> None:
@@ -232,10 +224,8 @@ class Baroclinic(Model):
             if not flow.nonlinear:
                 terms[f"surface leak of {name}"] = transport.surface_leak(tracer, flow)
             for opening in self._openings:
-                outside = self._boundaries[opening.tag].tracers.get(name)
-                if outside is not None:
-                    outside = self._coefficient(f"{name} at {opening.tag}", outside)
-                    self._inflowing[name].append(outside)
+                boundary = self._boundaries[opening.tag]
+                outside = self._inflowing_value(opening.tag, name, boundary) if name in boundary.tracers else None
                 terms[f"{name} through {opening.tag}"] = opening.tracer_term(tracer, outside)
 
     def _add_mixing(
@@ -262,17 +252,6 @@ class Baroclinic(Model):
 
     def _build(self) -> None:
         flow = self._flow
-        added = Form(
-            i for name, term in self.equations.items() if term is not self._own_terms.get(name) for i in term.integrals
-        )
-        sourced = {test.unknown for test in added.tests}
-        limiters = {
-            name: Limiter(
-                tracer, closed=tracer not in sourced and all(isinstance(v, Function) for v in self._inflowing[name])
-            )
-            for name, tracer in self.tracers.items()
-            if self._limited
-        }
         self._stepper = Stepper(
             flow,
             self.tracers,
@@ -283,7 +262,8 @@ class Baroclinic(Model):
             self._derived,
             self._stage_flux,
         )
-        self._limiters = limiters
+        limited = self.tracers if self._limited else {}
+        self._limiters = {name: Limiter(tracer, closed=self._is_closed(name)) for name, tracer in limited.items()}
         explicit_coriolis = Constant(not self._implicit_coriolis) * self._coriolis
         self._step_limit = StepLimit(flow, explicit_coriolis, self._diffusivities, self._stage_flux is None)
 
@@ -297,9 +277,7 @@ class Baroclinic(Model):
             inflow = self._stepper.step(dt)
         finally:
             self._mean_of = self.velocity.version
-        for name, limiter in self._limiters.items():
-            ranges = [value.extremes() for value in self._inflowing[name] if limiter.closed]
-            limiter.apply((min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None)
+        self._limit()
         for name, amount in inflow.items():
             self.inflow[name] += amount
 

@@ -19,6 +19,7 @@ from ... import (
     implicit,
     max_value,
 )
+from ..boundaries import boundary_state
 from .flow import Barotropic, Flow
 
 
@@ -43,12 +44,7 @@ class Opening:
         flow = self.flow
         elevation, velocity, discharge = mode.outside[self._first : self._first + 3]
         inside, outside = dot(mode.velocity, flow.normal), dot(velocity, flow.normal) - discharge / self._section
-        impedance = flow.celerity / flow.gravity
-        # What the characteristic from inside leaves to be taken from the elevation outside.
-        share = {"elevation": 1, "flow": 0, "radiation": 0.5}[self.kind]
-        outgoing = mode.elevation + impedance * inside
-        level = share * elevation + (1 - share) * (outgoing - impedance * outside)
-        return level, share * (outgoing - elevation) / impedance + (1 - share) * outside
+        return boundary_state(self.kind, (mode.elevation, inside), (elevation, outside), flow.celerity / flow.gravity)
 
     @property
     def _porosity(self) -> float:

@@ -10,13 +10,13 @@ from ... import (
     Constant,
     Equations,
     Expression,
-    Form,
     Function,
     Interpolator,
     Solver,
     SolverError,
     replace,
 )
+from ..boundaries import outflow
 from .flow import Flow
 from .splitting import (
     MomentumStages,
@@ -70,11 +70,9 @@ class Stepper:
         self._measure_columns = Interpolator(flow.column, Function(flow.surface_scalars, "column"))
         self._fluxes = [Function(flow.scalars) for _ in range(self.weights.count if stage_flux else 0)]
         carried: dict[Any, Any] = dict(zip(flow.barotropic.fields, flow.carrying.fields))
-        leaving = {name: terms_of(form, tracer, False) for name, tracer in tracers.items()}
-        leaving["volume"] = terms_of(form, eta, False) + replace(terms_of(form, eta, True), carried)
-        self._outflows = {
-            name: Assembler(f, name="outflow") for name, terms in leaving.items() if (f := _outflow(terms))
-        }
+        leaving = {name: outflow(form.part(implicit=False), tracer) for name, tracer in tracers.items()}
+        leaving["volume"] = outflow(form.part(implicit=False) + replace(terms_of(form, eta, True), carried), eta)
+        self._outflows = {name: Assembler(flux, name="outflow") for name, flux in leaving.items() if flux}
         self._watched = [eta, u, flow.velocity, *tracers.values(), time]
         self._diagnosed: list[int] | None = None
 
@@ -143,8 +141,8 @@ class Stepper:
             self.time.assign(start + dt * weights.times[stage - 1])
             for tracer in self._tracers:
                 tracer.force(stage - 1)
-            for name, outflow in self._outflows.items():
-                inflow[name] -= dt * weights.explicit[-1, stage - 1] * outflow()
+            for name, leaving in self._outflows.items():
+                inflow[name] -= dt * weights.explicit[-1, stage - 1] * leaving()
 
             self.time.assign(start + dt * weights.times[stage])
             self.surface.move(stage, dt)
@@ -165,9 +163,3 @@ class Stepper:
                 f"the column over triangle {node // column.space.triangle.size}, at {tuple(place.round(3).tolist())}, "
                 "has run dry. Baroclinic has no wetting and drying: deepen the mesh with `minimum_depth`."
             )
-
-
-def _outflow(terms: Form) -> Form:
-    """The net flux out of the domain: the terms on boundaries, tested with one."""
-    outer = Form(integral for integral in terms.integrals if integral.measure.startswith("ds"))
-    return replace(outer, dict.fromkeys(outer.tests, 1))

@@ -33,12 +33,7 @@ from ... import (
 )
 from .. import Baroclinic
 from ..model import GRAVITY, REFERENCE_DENSITY
-from .checks import Check, Verification, fitted_order
-
-
-def l2_error(field: Function, exact: Expression) -> float:
-    """The root of the integral of the squared difference."""
-    return float(np.sqrt(assemble(inner(field - exact, field - exact) * dx(degree=6))))
+from .checks import Check, Verification, fitted_order, l2_error
 
 
 def mesh_size(model: Baroclinic) -> float:

@@ -1,10 +1,14 @@
 """A measured figure beside its reference and tolerance."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+
+from ... import Expression, Function, InputError, assemble, dx, inner
 
 
 @dataclass(frozen=True)
@@ -37,3 +41,16 @@ class Verification:
 def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float:
     """The slope of the least-squares line through log(error) against log(size)."""
     return float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
+
+
+def l2_error(field: Function, exact: Expression) -> float:
+    """The root of the integral of the squared difference."""
+    return float(np.sqrt(assemble(inner(field - exact, field - exact) * dx(degree=6))))
+
+
+def outside_data(name: str) -> Path:
+    """A file that is not part of formlang, in the folder that FORMLANG_DATA names."""
+    path = Path(os.environ.get("FORMLANG_DATA", ".")) / name
+    if not path.is_file():
+        raise InputError(f"it needs the file {name}, in a folder that FORMLANG_DATA names.")
+    return path

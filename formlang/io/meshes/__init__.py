@@ -74,9 +74,7 @@ def _check(options: dict[str, Any]) -> None:
         if name in _CHOICES and value is not None and value not in _CHOICES[name]:
             raise InputError(f"{name} cannot be {value!r}. {choices(value, _CHOICES[name])}")
     least = options.get("minimum_depth")
-    if least is not None and (
-        isinstance(least, bool) or not isinstance(least, Real) or not math.isfinite(least)
-    ):
+    if least is not None and (isinstance(least, bool) or not isinstance(least, Real) or not math.isfinite(least)):
         raise InputError(f"minimum_depth must be a number of metres, not {least!r}.")
 
 
@@ -86,9 +84,7 @@ def _depth(mesh: RawMesh, positive: str | None, minimum: float | None) -> Floats
     missing = ~np.isfinite(mesh.bed)
     if (missing & mesh.used).any():
         nodes = mesh.numbers[missing & mesh.used]
-        notice(
-            mesh.source, f"its depths are left out: {len(nodes)} nodes have none, such as node {nodes[0]}."
-        )
+        notice(mesh.source, f"its depths are left out: {len(nodes)} nodes have none, such as node {nodes[0]}.")
         return None
     bed = np.where(missing, 0.0, mesh.bed)
     positive = positive or mesh.bed_positive

@@ -81,9 +81,7 @@ def _boundaries(lines: Lines, numbering: Numbering, mesh: RawMesh, kind: str) ->
     if barriers := [name for name, code in types.items() if code in _BARRIERS]:
         notice(lines.path, f"the barriers {listing(barriers)} are taken as walls that nothing flows over.")
     if flows := [name for name, code in types.items() if code in _FLOWS]:
-        notice(
-            lines.path, f"the flow boundaries {listing(flows)} are walls until they are given a condition."
-        )
+        notice(lines.path, f"the flow boundaries {listing(flows)} are walls until they are given a condition.")
     return chains
 
 

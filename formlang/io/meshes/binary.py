@@ -28,9 +28,7 @@ class Bytes:
         """Move past `size` bytes."""
         left = len(self.raw) - self.position
         if not 0 <= size <= left:
-            raise self.error(
-                f"{size} bytes should follow for {what}, but {left} do. It is cut short or damaged."
-            )
+            raise self.error(f"{size} bytes should follow for {what}, but {left} do. It is cut short or damaged.")
         self.position += size
 
     def array(self, kind: Any, count: int, what: str) -> NDArray[Any]:

@@ -44,9 +44,7 @@ def _best_fans(mesh: RawMesh, points: Floats, cells: Ints) -> Ints:
         best[better], best_quality[better] = fans[better], quality[better]
     if not best_quality.all():
         nodes = mesh.numbers[cells[best_quality.argmin()]].tolist()
-        raise MeshError(
-            f"{mesh.source}: the cell with nodes {nodes} is twisted, flat or too concave to split."
-        )
+        raise MeshError(f"{mesh.source}: the cell with nodes {nodes} is twisted, flat or too concave to split.")
     return best
 
 

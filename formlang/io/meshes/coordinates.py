@@ -22,9 +22,7 @@ def is_flat(mesh: RawMesh) -> bool:
     return len(extent) == 2 or extent[2] <= 1e-12 * extent.max()
 
 
-def place(
-    mesh: RawMesh, coordinates: str | None, projection: str | None
-) -> tuple[Floats, LocalProjection | None]:
+def place(mesh: RawMesh, coordinates: str | None, projection: str | None) -> tuple[Floats, LocalProjection | None]:
     """The points in metres, and the projection that made them."""
     if not is_flat(mesh):
         radii = np.linalg.norm(mesh.points[mesh.used], axis=1)
@@ -36,9 +34,7 @@ def place(
         if coordinates != "lonlat" and projection is None:
             notice(mesh.source, "z varies, so this is a curved surface. If z is the bed, set depth_positive.")
             return mesh.points, None
-        raise MeshError(
-            f"{mesh.source}: z varies and the mesh is on no sphere. If z is the bed, set depth_positive."
-        )
+        raise MeshError(f"{mesh.source}: z varies and the mesh is on no sphere. If z is the bed, set depth_positive.")
     points = np.ascontiguousarray(mesh.points[:, :2])
     lonlat = mesh.lonlat if coordinates is None else coordinates == "lonlat"
     if lonlat is None:
@@ -92,9 +88,7 @@ def _is_ragged(mesh: RawMesh) -> bool:
     return bool(corners >= max(16, 0.05 * len(first)))
 
 
-def _project(
-    mesh: RawMesh, lonlat: Floats, radius: float = LocalProjection.radius
-) -> tuple[Floats, LocalProjection]:
+def _project(mesh: RawMesh, lonlat: Floats, radius: float = LocalProjection.radius) -> tuple[Floats, LocalProjection]:
     """The plane about the middle of the mesh, whose longitudes start after their widest gap."""
     longitudes, latitudes = np.sort(lonlat[mesh.used, 0] % 360), lonlat[mesh.used, 1]
     gaps = np.diff(longitudes, append=longitudes[0] + 360)
@@ -104,7 +98,5 @@ def _project(
     )
     points = projection.to_plane(lonlat)
     if gaps.max() < 90 or np.ptp(points[mesh.cells[:, :3], 0], axis=1).max() > np.pi * projection.east_radius:
-        raise MeshError(
-            f"{mesh.source} reaches around the globe or a pole, so no local plane fits. Use the sphere."
-        )
+        raise MeshError(f"{mesh.source} reaches around the globe or a pole, so no local plane fits. Use the sphere.")
     return points, projection

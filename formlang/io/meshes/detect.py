@@ -79,7 +79,5 @@ def _read_text(lines: Lines) -> RawMesh:
     if mike.HEADER.match(start[0]):
         return mike.read_mike(lines)
     if path.suffix.lower() == ".cli":
-        raise MeshError(
-            f"{path} holds only boundary codes. Give the Selafin geometry file that goes with it."
-        )
+        raise MeshError(f"{path} holds only boundary codes. Give the Selafin geometry file that goes with it.")
     return read_with_meshio(path)

@@ -116,9 +116,7 @@ class _Reader:
     def _format(self) -> None:
         words = (self.stream.line() or "").split()
         if len(words) < 3 or not re.fullmatch(r"2(\.\d)?|4(\.[01])?", words[0]) or words[2] not in ("4", "8"):
-            raise self.stream.error(
-                f"the format {excerpt(' '.join(words))} is not known. Save as MSH 4.1 or 2.2."
-            )
+            raise self.stream.error(f"the format {excerpt(' '.join(words))} is not known. Save as MSH 4.1 or 2.2.")
         self.version, self.legacy = words[0], words[0].startswith("2")
         if isinstance(self.stream, BinaryStream):
             self.stream.types["s"] = f"i{words[2]}"
@@ -129,9 +127,7 @@ class _Reader:
         for _ in range(self._text_count("physical names")):
             line = self.stream.line() or ""
             if not (match := re.fullmatch(r"([0-3])\s+(-?[0-9]{1,10})\s+(.*)", line)):
-                raise self.stream.error(
-                    f'expected a dimension, a number and a "name", but found {excerpt(line)}.'
-                )
+                raise self.stream.error(f'expected a dimension, a number and a "name", but found {excerpt(line)}.')
             if match[1] == "1":
                 self.names[abs(int(match[2]))] = match[3].strip('"\u201c\u201d')
 

@@ -15,9 +15,7 @@ _LARGEST_EXACT = 2.0**53
 
 def leading_numbers(line: str, decimal_comma: bool = False) -> list[float]:
     """The numbers that start a line, up to the first comment or word."""
-    line = (
-        re.split("[!#=]", line, maxsplit=1)[0].replace(";", " ").replace(",", "." if decimal_comma else " ")
-    )
+    line = re.split("[!#=]", line, maxsplit=1)[0].replace(";", " ").replace(",", "." if decimal_comma else " ")
     numbers = []
     for word in line.split():
         if (number := to_number(word)) is None:
@@ -91,9 +89,7 @@ class Lines:
         except ValueError:
             table = np.array([self._lenient(row, columns, what, skip, whole < columns) for row in rows])
         counts = table[:, :whole]
-        wrong = ~np.isfinite(table).all(1) | (
-            (counts != np.round(counts)) | (abs(counts) > _LARGEST_EXACT)
-        ).any(1)
+        wrong = ~np.isfinite(table).all(1) | ((counts != np.round(counts)) | (abs(counts) > _LARGEST_EXACT)).any(1)
         if wrong.any():
             raise self.unexpected(rows[wrong.argmax()], what)
         return table
@@ -110,9 +106,7 @@ class Lines:
     def expect_end(self, what: str) -> None:
         """Refuse rows beyond those that the counts announced."""
         if self.remaining:
-            raise self.error(
-                self.position, f"the file goes on after the last of its {what}. Is their count wrong?"
-            )
+            raise self.error(self.position, f"the file goes on after the last of its {what}. Is their count wrong?")
 
     def _lenient(self, row: int, columns: int, what: str, skip: int, fractions: bool) -> list[float]:
         """Fortran's free format (commas, D exponents), and decimal commas where they fill the row."""

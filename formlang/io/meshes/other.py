@@ -26,9 +26,7 @@ def read_with_meshio(path: Path, file_format: str | None = None) -> RawMesh:
     blocks, curved = [], False
     for block in (block for block in found.cells if block.dim == 2 and len(block)):
         nodes = np.asarray(block.data, np.int64)
-        size = (
-            3 if "triangle" in block.type.lower() else 4 if "quad" in block.type.lower() else nodes.shape[1]
-        )
+        size = 3 if "triangle" in block.type.lower() else 4 if "quad" in block.type.lower() else nodes.shape[1]
         curved |= size < nodes.shape[1]
         blocks.append(numbering.cells(nodes[:, :size], lambda cell: f"{path}, cell {cell}"))
     mesh = RawMesh(path, points, numbering.numbers, stack_cells(blocks))

@@ -64,9 +64,7 @@ class Numbering:
 def stack_cells(blocks: Sequence[Ints]) -> Ints:
     """Blocks of cells with different numbers of corners, as one padded array."""
     width = max((block.shape[1] for block in blocks), default=3)
-    padded = [
-        np.pad(block, ((0, 0), (0, width - block.shape[1])), constant_values=NO_CORNER) for block in blocks
-    ]
+    padded = [np.pad(block, ((0, 0), (0, width - block.shape[1])), constant_values=NO_CORNER) for block in blocks]
     return np.concatenate([np.empty((0, width), np.int64), *padded])
 
 

@@ -52,8 +52,7 @@ def read_selafin(path: Path, boundary_file: Path | None) -> RawMesh:
     cell_count, node_count, width, _ = file.integers(4, "the mesh's size").tolist()
     if width not in (3, 4) or parameters[6] > 1 or min(cell_count, node_count) < 1:
         raise file.error(
-            f"{node_count} nodes and {cell_count} elements of {width} nodes are no 2D mesh. "
-            "Give the 2D geometry file."
+            f"{node_count} nodes and {cell_count} elements of {width} nodes are no 2D mesh. Give the 2D geometry file."
         )
     corners = file.integers(cell_count * width, "the elements").reshape(-1, width)
     file.integers(node_count, "the boundary numbers")
@@ -76,9 +75,7 @@ def _find_boundary_file(path: Path) -> Path | None:
         return namesake
     others = [other for other in path.parent.iterdir() if other.suffix.lower() == ".cli"]
     if len(others) == 1:
-        notice(
-            path, f"its boundaries are taken from {others[0].name}. Set boundary_file to use another file."
-        )
+        notice(path, f"its boundaries are taken from {others[0].name}. Set boundary_file to use another file.")
         return others[0]
     notice(path, f"there is no {path.stem}.cli, so it has no boundary tags. Set boundary_file to name one.")
     return None

@@ -27,17 +27,13 @@ def read_ugrid(path: Path) -> RawMesh:
     with open_dataset(path, MeshError) as dataset:
         meshes = [item for item in dataset.variables.values() if attribute(item, "face_node_connectivity")]
         if not meshes:
-            raise MeshError(
-                f"{path} holds no 2D UGRID mesh: no variable has the attribute face_node_connectivity."
-            )
+            raise MeshError(f"{path} holds no 2D UGRID mesh: no variable has the attribute face_node_connectivity.")
         topology = meshes[0]
         if len(meshes) > 1:
             notice(path, f"it holds {len(meshes)} meshes. The first, {topology.name!r}, is used.")
         axes = _linked(path, dataset, topology, "node_coordinates", 1)[:2]
         if len(axes) < 2 or axes[0].shape != axes[1].shape:
-            raise MeshError(
-                f"{path}: node_coordinates of {topology.name!r} must name two variables of one size."
-            )
+            raise MeshError(f"{path}: node_coordinates of {topology.name!r} must name two variables of one size.")
         if axis_of(axes[0]) in ("lat", "y"):
             axes.reverse()
         points = np.stack([values_of(axis) * METRES.get(units_of(axis), 1.0) for axis in axes], 1)
@@ -45,9 +41,7 @@ def read_ugrid(path: Path) -> RawMesh:
         faces = _linked(path, dataset, topology, "face_node_connectivity", 2)[0]
         corners, present, start = _connectivity(path, faces, attribute(topology, "face_dimension"), 3)
         numbering = Numbering(np.arange(len(points)) + start, lambda _: str(path))
-        cells = numbering.cells(
-            corners, lambda face: f"{path}, face {face + start} of {faces.name!r}", present
-        )
+        cells = numbering.cells(corners, lambda face: f"{path}, face {face + start} of {faces.name!r}", present)
         mesh = RawMesh(path, points, numbering.numbers, cells)
         if axis_of(axes[0]) == "lon":
             mesh.lonlat = True
@@ -70,30 +64,22 @@ def _linked(path: Path, dataset: Any, topology: Any, role: str, rank: int) -> li
     names = attribute(topology, role).split()
     for name in names:
         if name not in dataset.variables or dataset[name].ndim != rank or not is_numeric(dataset[name]):
-            raise MeshError(
-                f"{path}: {role} names {name!r}, but the file has no {rank}D numbers of that name."
-            )
+            raise MeshError(f"{path}: {role} names {name!r}, but the file has no {rank}D numbers of that name.")
     return [dataset[name] for name in names]
 
 
 def _along(dataset: Any, dimension: str) -> list[Any]:
-    return [
-        item for item in dataset.variables.values() if item.dimensions == (dimension,) and is_numeric(item)
-    ]
+    return [item for item in dataset.variables.values() if item.dimensions == (dimension,) and is_numeric(item)]
 
 
 def _connectivity(path: Path, variable: Any, dimension: str, least: int) -> tuple[Ints, Bools, int]:
     """One row of node numbers for each item, which of them are not fill, and the first node's number."""
     table = values_of(variable)
-    if dimension == variable.dimensions[1] or (
-        not dimension and least <= len(table) <= 4 < 8 < table.shape[1]
-    ):
+    if dimension == variable.dimensions[1] or (not dimension and least <= len(table) <= 4 < 8 < table.shape[1]):
         table = table.T
     start = attribute(variable, "start_index") or "0"
     if start not in ("0", "1", "0.0", "1.0") or table.shape[1] < least:
-        raise MeshError(
-            f"{path}: {variable.name!r} needs {least} or more nodes a row, and start_index 0 or 1."
-        )
+        raise MeshError(f"{path}: {variable.name!r} needs {least} or more nodes a row, and start_index 0 or 1.")
     present = (table >= float(start)) & (table < 2.0**53)
     return np.where(present, table, -1).astype(np.int64), present, int(float(start))
 

@@ -1,0 +1,326 @@
+"""The model that users build: its keywords, its terms and its step."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import (
+    IMEX,
+    Constant,
+    Dt,
+    Expression,
+    Form,
+    Function,
+    FunctionSpace,
+    InputError,
+    Interpolator,
+    Limiter,
+    Mesh,
+    MeshError,
+    Solver,
+    SolverError,
+    SpatialCoordinate,
+    Tableau,
+    TestFunction,
+    TimeStepper,
+    absolute,
+    as_scheme,
+    assemble,
+    dx,
+    equation,
+    implicit,
+    max_value,
+    replace,
+    without_time_derivatives,
+)
+from ..boundaries import OpenBoundary, open_boundaries, outflow
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
+from . import terms
+from .openings import Opening
+from .sea import Sea
+from .stability import StepLimit
+
+_MOST_HALVINGS = 6
+#: The quadratic drag that a film feels, besides the bed's.
+_FILM_DRAG = 2.5e-3
+
+
+class ShallowWater(Model):
+    """The depth-averaged equations, with the velocity and the elevation in the two elements of `pair`.
+
+    `flux` is "riemann", or "centred" for no dissipation at interfaces. `wind_stress` and `air_pressure` are in Pa,
+    `tidal_potential` is the equilibrium tide in m, and `linear_drag` is in 1/s. With `wetting_drying`, water
+    shallower than `film` metres drains smoothly and never runs out. `scheme` is "ssprk3" by default, and "dirk22"
+    with drying; an IMEX scheme takes the linear waves, rotation, drag and viscosity implicitly.
+    """
+
+    _review_interval = 10
+
+    def __init__(
+        self,
+        base: Mesh,
+        *,
+        depth: Expression = None,
+        pair: str = "P1DG-P1DG",
+        nonlinear: bool = True,
+        flux: str = "riemann",
+        gravity: float = GRAVITY,
+        reference_density: float = REFERENCE_DENSITY,
+        coriolis: Coefficient = 0,
+        viscosity: Coefficient = 0,
+        diffusivity: Coefficient = 0,
+        wind_stress: Coefficient = 0,
+        air_pressure: Coefficient = 0,
+        tidal_potential: Coefficient = 0,
+        linear_drag: Coefficient = 0,
+        quadratic_drag: Coefficient = 0,
+        manning: Coefficient = 0,
+        tracers: Sequence[str] = (),
+        limiter: bool = False,
+        boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None = None,
+        wetting_drying: bool = False,
+        film: float = 0.1,
+        scheme: str | Tableau | IMEX | None = None,
+        dt: float | None = None,
+        time: Constant | None = None,
+    ) -> None:
+        if not isinstance(pair, str) or pair.count("-") != 1:
+            raise InputError(f"pair names the velocity's element and the elevation's, as 'P1DG-P2' does, not {pair!r}.")
+        if flux not in ("riemann", "centred"):
+            raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
+        super().__init__(base, "P1DG", dt, time)
+        self.mesh, self.pair = base, pair
+        self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
+        self.elevation = Function(FunctionSpace(base, pair.split("-")[1]), "elevation")
+        self.gravity, self.reference_density = (
+            positive("gravity", gravity),
+            positive("reference_density", reference_density),
+        )
+        self._scheme = as_scheme(scheme or ("dirk22" if wetting_drying else "ssprk3"))
+        if wetting_drying:
+            _check_drying(self.elevation, nonlinear, self._scheme)
+        self.depth = _depth(base, depth, self.elevation.space.triangle.degree, wetting_drying)
+        level = Function(self.elevation.space, "water table") if wetting_drying else self.elevation
+        thin = positive("film", film) if wetting_drying else None
+        self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", thin)
+        self._coefficient_element = f"P{sea.degree}DG"
+        self.tracers = {name: Function(self.elevation.space, name) for name in tracer_names(tracers)}
+        if limiter and self.tracers and self.elevation.space.shared_across:
+            raise InputError(f"the limiter needs discontinuous tracers, and those of {pair} are {level.space}.")
+        self._limited, self._shown = limiter, -1
+        self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
+        self._open_tags = list(self._boundaries)
+        # What has come in is an unknown too, so that every scheme counts it as it steps the fields.
+        counters = FunctionSpace(base, "P0")
+        names = ["volume", *self.tracers] if self._boundaries else []
+        self._counters = {name: Function(counters, f"inflow of {name}") for name in names}
+        self._damping: Expression = 0
+        self._diffusivities: list[Expression] = []
+        self._add_flow_terms()
+        self._add_forces(coriolis, viscosity, wind_stress, air_pressure, tidal_potential)
+        self._add_drag(linear_drag, quadratic_drag, manning)
+        self._add_tracer_terms(diffusivity)
+        self._add_openings()
+        self._own_terms = dict(self.equations)
+
+    def solve_steady(self) -> None:
+        """Solve for the steady velocity and elevation, from the current ones. A closed basin keeps its volume."""
+        self._refresh()
+        self._take_elevation()
+        sea, unknowns = self._sea, [self.velocity, self._sea.level]
+        form = without_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))
+        closed = all(boundary.kind == "flow" for boundary in self._boundaries.values())
+        solver = Solver(form, unknowns, method="sparse", nullspace=[sea.level] if closed else [])
+        saved, area, volume = [field.copy() for field in unknowns], assemble(1 * dx(self.base)), self._volume()
+        try:
+            for _ in range(20):
+                solver.solve()
+                if not closed or abs(shift := (volume - self._volume()) / area) <= 1e-14 * volume / area:
+                    break
+                sea.level.values += shift
+                if not sea.nonlinear:
+                    break
+        except SolverError:
+            for field, old in zip(unknowns, saved):
+                field.assign(old)
+            raise
+        self._show_elevation()
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._take_elevation()
+
+    def stable_step(self) -> float:
+        self.prepare()
+        if not (limit := self._step_limit()) > 0:
+            raise SolverError(
+                f"the state at t = {self.t:g} s is not finite, or the water has run dry: see wetting_drying."
+            )
+        return limit
+
+    def budgets(self) -> dict[str, Budget]:
+        self._take_elevation()
+        came, volume = {name: assemble(counter * dx) for name, counter in self._counters.items()}, self._volume()
+        budgets = {"volume": Budget(volume, came.get("volume", 0.0), volume)}
+        for name, tracer in self.tracers.items():
+            budgets[name] = Budget(self._volume(tracer), came.get(name, 0.0), self._volume(absolute(tracer)))
+        return budgets
+
+    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
+        self._take_elevation()
+        fields, numbers = super().state()
+        return fields | {field.name: field for field in (self._sea.level, *self._counters.values())}, numbers
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        self._shown = self.elevation.version
+        super().resume(numbers)
+        self.forget()
+
+    def forget(self) -> None:
+        if self._built is not None:
+            self._stepper.forget()
+
+    def _volume(self, weight: Expression = 1) -> float:
+        form = terms.content(self._sea.stored * weight, self._sea.level, self._sea)
+        return float(assemble(replace(form, {TestFunction(self._sea.level): 1})))
+
+    def _split(self, term: Callable[[Sea], Form]) -> Form:
+        """A wave term. For an IMEX scheme its linear part is implicit, and the rest explicit."""
+        if not (self._sea.nonlinear and isinstance(self._scheme, IMEX)):
+            return term(self._sea) if self._sea.nonlinear else implicit(term(self._sea))
+        linear = term(dataclasses.replace(self._sea, nonlinear=False))
+        return implicit(linear) + term(self._sea) - linear
+
+    def _add_flow_terms(self) -> None:
+        equations, level = self.equations, self._sea.level
+        equations["inertia"] = terms.inertia(self._sea)
+        equations["free surface"] = self._split(lambda sea: terms.carried_divergence(level, 1, sea))
+        equations["elevation gradient"] = self._split(lambda sea: terms.elevation_gradient(sea, self._open_tags))
+        if self._sea.nonlinear:
+            equations["advection"] = terms.advection(self._sea)
+
+    def _add_forces(
+        self, coriolis: Coefficient, viscosity: Coefficient, wind: Coefficient, pressure: Coefficient, tide: Coefficient
+    ) -> None:
+        sea, equations, explicit = self._sea, self.equations, not isinstance(self._scheme, IMEX)
+        if not is_zero(coriolis):
+            rate = self._coefficient("coriolis", coriolis)
+            equations["coriolis"] = implicit(terms.coriolis_force(rate, sea))
+            self._damping += absolute(rate) * int(explicit)
+        if not is_zero(viscosity):
+            nu = self._coefficient("viscosity", viscosity, signed=False)
+            equations["viscosity"] = implicit(terms.viscous_stress(nu, sea, self._open_tags))
+            self._diffusivities += [nu] * explicit
+        if not is_zero(wind):
+            stress = self._coefficient("wind_stress", wind, vector=True)
+            equations["wind stress"] = terms.wind_stress(stress / self.reference_density, sea)
+        if not is_zero(pressure):
+            head = self._coefficient("air_pressure", pressure) / (self.reference_density * self.gravity)
+            equations["air pressure"] = terms.head_gradient(head, sea)
+        if not is_zero(tide):
+            equations["tidal potential"] = -terms.head_gradient(self._coefficient("tidal_potential", tide), sea)
+
+    def _add_drag(self, linear: Coefficient, quadratic: Coefficient, manning: Coefficient) -> None:
+        sea, equations = self._sea, self.equations
+        if not is_zero(linear):
+            rate = self._coefficient("linear_drag", linear, signed=False)
+            equations["linear drag"] = implicit(terms.linear_drag(rate, sea))
+            self._damping += rate * int(not isinstance(self._scheme, IMEX))
+        if (coefficient := self._drag_coefficient(quadratic, manning, sea.column)) != 0:
+            equations["quadratic drag"] = terms.quadratic_drag(coefficient, sea)
+        if sea.film is not None:
+            equations["film drag"] = terms.quadratic_drag(_FILM_DRAG * max_value(sea.film / sea.column - 1, 0), sea)
+
+    def _add_tracer_terms(self, diffusivity: Coefficient) -> None:
+        sea, equations = self._sea, self.equations
+        kappa = None if is_zero(diffusivity) else self._coefficient("diffusivity", diffusivity, signed=False)
+        for name, tracer in self.tracers.items():
+            equations[f"content of {name}"] = terms.content(Dt(sea.stored * tracer), tracer, sea)
+            centred = self._split(lambda state, tracer=tracer: terms.carried_divergence(tracer, tracer, state))  # type: ignore[misc]
+            equations[f"advection of {name}"] = centred + terms.upwinding(tracer, sea)
+            if kappa is not None:
+                equations[f"diffusion of {name}"] = terms.diffusion(tracer, kappa * sea.column, sea)
+        self._diffusivities += [kappa] * bool(kappa is not None and self.tracers)
+
+    def _add_openings(self) -> None:
+        for tag, boundary in self._boundaries.items():
+            opening = Opening(tag, boundary.kind, *self._boundary_data(tag, boundary), self._sea)
+            self.equations[f"open boundary {tag}"] = self._split(opening.flow_terms)
+            for name, tracer in self.tracers.items():
+                leaving = self._split(opening.carrier(tracer))
+                if name in boundary.tracers:
+                    leaving += opening.inflow_term(tracer, self._inflowing_value(tag, name, boundary), self._sea)
+                self.equations[f"{name} through {tag}"] = leaving
+
+    def _build(self) -> None:
+        sea, form = self._sea, self.equations.form
+        owners = {"volume": sea.level, **self.tracers}
+        for name, counter in self._counters.items():
+            form += Dt(counter) * TestFunction(counter) * dx + outflow(form, owners[name], TestFunction(counter))
+        unknowns = [self.velocity, sea.level, *self.tracers.values(), *self._counters.values()]
+        # Wide implicit steps are beyond the reach of a block-Jacobi Krylov method.
+        method = "sparse" if isinstance(self._scheme, Tableau) and not self._scheme.is_explicit else "auto"
+        options: dict[str, Any] = {"method": method, "tolerance": 1e-12}
+        self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
+        self._step_limit = StepLimit(sea, self._scheme, self._damping, self._diffusivities, bool(self._boundaries))
+        self._limiters = {
+            name: Limiter(tracer, closed=self._is_closed(name), weight=terms.content(sea.stored, tracer, sea))
+            for name, tracer in self.tracers.items()
+            if self._limited
+        }
+        self._surface = Interpolator(sea.stored - self.depth, self.elevation) if sea.film is not None else None
+
+    def _step(self, dt: float, halvings: int = 0) -> None:
+        for limiter in self._limiters.values():
+            limiter.record()
+        try:
+            self._stepper.step(dt)
+        except SolverError:
+            if self._sea.film is None or halvings == _MOST_HALVINGS:
+                raise
+            # Newton's method can lose its way where a front wets many cells at once.
+            for _ in range(2):
+                self._step(dt / 2, halvings + 1)
+            return
+        self._limit()
+        if self._surface:
+            self._shown = self._surface().version
+
+    def _show_elevation(self) -> None:
+        if self._sea.film is not None:
+            self._shown = self.elevation.interpolate(self._sea.stored - self.depth).version
+
+    def _take_elevation(self) -> None:
+        """Start the water table from a newly set elevation. Under dry land it is the nearest water's level."""
+        if self._sea.film is None or self._shown == self.elevation.version:
+            return
+        from scipy.spatial import KDTree
+
+        space, level = self.elevation.space, self.elevation.values
+        wet = level + Function(space).interpolate(self.depth).values > 0
+        if wet.any():
+            position = SpatialCoordinate(self.base)
+            nodes = (
+                Function(FunctionSpace(self.base, space.element, components=len(position))).interpolate(position).values
+            )
+            level[~wet] = np.minimum(level[~wet], level[wet][KDTree(nodes[wet]).query(nodes[~wet])[1]])
+        self._sea.level.values = level
+        self._show_elevation()
+
+
+def _check_drying(elevation: Function, nonlinear: bool, scheme: Tableau | IMEX) -> None:
+    if elevation.space.element not in ("P1DG", "P1") or not nonlinear:
+        raise InputError("wetting_drying needs the nonlinear equations, and an elevation in P1DG or P1.")
+    if isinstance(scheme, IMEX) or scheme.is_explicit:
+        raise InputError("wetting_drying needs an implicit scheme: 'dirk22', 'crank-nicolson' or 'backward-euler'.")
+
+
+def _depth(base: Mesh, depth: Expression, degree: int, may_dry: bool) -> Function:
+    if depth is None and base.depth is None:
+        raise MeshError(f"{base.name} has no depths of its own, so the model needs `depth`.")
+    bed = Function(FunctionSpace(base, f"P{max(1, degree)}"), "depth").assign(base.depth if depth is None else depth)
+    if not may_dry and not (least := bed.extremes()[0]) > 0:
+        raise InputError(f"the depth falls to {least:g} m. Land needs wetting_drying=True, or a `minimum_depth`.")
+    return bed

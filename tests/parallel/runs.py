@@ -1,0 +1,86 @@
+"""A user's script, unchanged for any number of MPI processes: python runs.py WHAT RESULT.npz"""
+
+import sys
+
+import numpy as np
+from formlang.models import Baroclinic, ShallowWater
+
+import formlang as fl
+
+
+def transport():
+    """Explicit advection on periodic prisms, with implicit mixing in the columns."""
+    base = fl.graded_rectangle_mesh(0.11, 1, 1, periodic="x")
+    mesh = fl.extrude(base, 3, 1 + 0.2 * fl.sin(2 * fl.pi * fl.SpatialCoordinate(base)[0]))
+    x, y, z = fl.SpatialCoordinate(mesh)
+    c = fl.Function(fl.FunctionSpace(mesh, "P1DG", vertical="L1DG")).interpolate(fl.sin(2 * fl.pi * x) + y * z)
+    v, u = fl.TestFunction(c), fl.as_vector([1.0, 0.3, 0])
+    un = fl.dot(u, fl.FacetNormal(mesh)("+"))
+    form = (fl.Dt(c) * v - c * fl.dot(u, fl.grad(v))) * fl.dx + un * fl.upwind(c, un) * fl.jump(v) * fl.dS
+    fl.TimeStepper(form + fl.implicit(fl.jump(c) * fl.jump(v) * fl.dS_h), c, scheme="ars222", dt=0.005).advance(0.1)
+    return {
+        "tracer": c.values,
+        "integral": fl.assemble(c**2 * fl.dx),
+        "points": c.at([[0.2, 0.3, -0.1], [0.9, 0.8, -0.5]]),
+    }
+
+
+def drifts(model, start):
+    return [(b.content - b.inflow - start[name].content) / b.scale for name, b in model.budgets().items()]
+
+
+def shallow():
+    """Explicit shallow water on the sphere, at the automatic step."""
+    base = fl.icosahedral_mesh(2, 1e4)
+    x, y, z = fl.SpatialCoordinate(base)
+    sea = ShallowWater(base, depth=50 + x / 1e3, coriolis=z / 1e8, tracers=["c"], scheme="heun")
+    sea.elevation.interpolate(fl.sin(y / 3e3))
+    sea.tracers["c"].interpolate(2 + fl.tanh(z / 2e3))
+    start = sea.budgets()
+    sea.advance(300)
+    return {**{name: field.values for name, field in sea.fields.items()}, "drifts": drifts(sea, start)}
+
+
+def slim():
+    """SLIM with its implicit 2D mode, a limiter and a river."""
+    base = fl.graded_rectangle_mesh(900.0, 1e4, 8e3)
+    x, y = fl.SpatialCoordinate(base)
+    ocean = Baroclinic(
+        base,
+        depth=50 - 20 * fl.sin(x / 900) * fl.cos(y / 1100),
+        layers=4,
+        tracers=["T", "uniform"],
+        density=lambda T: -0.2 * T,
+        viscosity=10,
+        limiter=True,
+        boundaries={"west": {"discharge": 1e4, "tracers": {"T": 12}}},
+        tolerance=1e-11,
+    )
+    ocean.elevation.interpolate(fl.exp(-((x - 3e3) ** 2 + (y - 3e3) ** 2) / 4e6))
+    ocean.tracers["T"].interpolate(15 + fl.height(ocean.mesh) / 10 + fl.tanh((x - 5e3) / 500))
+    ocean.tracers["uniform"].interpolate(1)
+    start = ocean.budgets()
+    ocean.advance(1500)
+    return {**{name: field.values for name, field in ocean.fields.items()}, "drifts": drifts(ocean, start)}
+
+
+def everything():
+    return {f"{work.__name__} {name}": value for work in (transport, shallow, slim) for name, value in work().items()}
+
+
+def continuous():
+    u = fl.Function(fl.FunctionSpace(fl.rectangle_mesh(4, 4, 1, 1), "P1"), "u")
+    fl.solve((u - 1) * fl.TestFunction(u) * fl.dx, u)
+
+
+def lone_failure():
+    u = fl.Function(fl.FunctionSpace(fl.rectangle_mesh(4, 4, 1, 1), "P1DG"))
+    if fl.world().rank == 1:
+        raise ValueError("only the second process fails")
+    return {"values": u.values}
+
+
+if __name__ == "__main__":
+    results = globals()[sys.argv[1]]()
+    if fl.world().rank == 0:
+        np.savez(sys.argv[2], ranks=fl.world().size, **results)
