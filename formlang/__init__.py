@@ -24,7 +24,9 @@ from sympy import (
 )
 
 from .errors import CompileError, FormError, FormlangError, InputError, MeshError, SolverError
+from .io.harmonics import harmonic_analysis
 from .io.meshes import read_mesh
+from .io.paraview import write_vtu
 from .language.algebra import (
     Identity,
     as_matrix,
@@ -99,9 +101,9 @@ __all__ = [
     "assemble", "atan", "atan2", "avg", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS",
     "dS_h", "dS_v", "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz",
     "east_north", "equation", "erf", "exp", "explicit", "extrude", "generate_c", "grad", "grad_h",
-    "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "height",
-    "icosahedral_mesh", "implicit", "inner", "jump", "latitude", "log", "longitude", "max_value",
-    "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "read_mesh", "rectangle_mesh",
-    "replace", "sign", "sin", "sinh", "solve", "sources_of", "sqrt", "sym", "tan", "tangent", "tanh", "tr",
-    "transpose", "upwind", "without_time_derivatives", "world",
+    "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump",
+    "harmonic_analysis", "height", "icosahedral_mesh", "implicit", "inner", "jump", "latitude", "log",
+    "longitude", "max_value", "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "read_mesh",
+    "rectangle_mesh", "replace", "sign", "sin", "sinh", "solve", "sources_of", "sqrt", "sym", "tan",
+    "tangent", "tanh", "tr", "transpose", "upwind", "without_time_derivatives", "world", "write_vtu",
 ]  # fmt: skip

@@ -113,11 +113,14 @@ class Function(Field):
 
         On a curved surface, horizontal vectors come as east and north components.
         """
-        expression = self.symbolic
-        if self.space.turns:
-            axes = [east_north(1, 0, self.mesh), east_north(0, 1, self.mesh)]
-            expression = as_vector([*dot(axes, self[:2]), *list(self)[2:]])
-        return Probe(expression, points, mesh=self.mesh, outside=outside)()
+        return Probe(self.geographic(), points, mesh=self.mesh, outside=outside)()
+
+    def geographic(self) -> Expression:
+        """The field as an expression, with a horizontal vector's components towards east and north."""
+        if not self.space.turns:
+            return self.symbolic
+        axes = [east_north(1, 0, self.mesh), east_north(0, 1, self.mesh)]
+        return as_vector([*dot(axes, self[:2]), *list(self)[2:]])
 
     def _fitting(self, expression: Expression) -> Expression:
         if self.shape and not shape_of(expression) and as_expression(expression).is_zero:

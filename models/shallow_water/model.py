@@ -91,7 +91,7 @@ class ShallowWater(Model):
         if flux not in ("riemann", "centred"):
             raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
         super().__init__(base, "P1DG", dt, time)
-        self.mesh, self.pair = base, pair
+        self.mesh, self.pair, self.wetting_drying = base, pair, wetting_drying
         self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
         self.elevation = Function(FunctionSpace(base, pair.split("-")[1]), "elevation")
         self.gravity, self.reference_density = (

@@ -1,0 +1,6 @@
+"""`python -m formlang` is the command `formlang`."""
+
+import importlib
+import sys
+
+sys.exit(importlib.import_module("formlang.models.cli").main())

@@ -1,0 +1,111 @@
+"""The model that a case describes, in its initial state."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ... import Expression, Function, FunctionSpace, InputError, latitude, max_value, models, sin
+from ..model import Model
+from .case import Case
+from .forcing import Forcing, is_file, stress_of_wind
+from .formulas import Formula
+from .meshing import build_mesh
+from .schema import CASE, MODELS
+
+EARTH_ROTATION = 7.292115e-5
+_RAMPED = ("wind_stress", "air_pressure", "tidal_potential")
+_GRIDDED = {"wind": "wind", "wind_stress": "wind_stress", "air_pressure": "pressure"}
+
+
+def build_model(case: Case) -> tuple[Model, Forcing]:
+    """The model, and what gives the case's expressions their meaning."""
+    kind = getattr(models, MODELS[case.model])
+    forcing = Forcing(case, build_mesh(case))
+    forcing.depth = _depth(case, forcing)
+    keywords: dict[str, Any] = {"depth": forcing.depth, "time": forcing.time, "dt": case.duration("time.step")}
+    keywords |= {"tracers": list(case.get("tracers", {})), "boundaries": _boundaries(case, forcing)}
+    origins = {"scheme": "time.scheme", "layers": "mesh.layers"}
+    if scheme := case.get("time.scheme"):
+        keywords["scheme"] = scheme
+    if (layers := case.get("mesh.layers")) is not None:
+        convert: Any = case.to_numbers if isinstance(layers, list) else case.to_count
+        keywords["layers"] = convert(layers, "mesh.layers")
+    if case.get("physics.wind") is not None and case.get("physics.wind_stress") is not None:
+        raise InputError("physics has both wind and wind_stress. Give one.")
+    accepted = inspect.signature(kind).parameters
+    for name in [*keywords, *case.get("physics", {})]:
+        if name not in accepted and name != "wind":
+            raise InputError(f"{origins.get(name, f'physics.{name}')} does not apply to the model {case.model!r}.")
+    for name, setting in case.get("physics", {}).items():
+        value, keyword = _physics(name, setting, forcing), "wind_stress" if name == "wind" else name
+        keywords[keyword] = forcing.ramp * value if keyword in _RAMPED else value
+    model = kind(forcing.base, **keywords)
+    starts = [
+        (model.fields[name], setting, f"initial.{name}") for name, setting in sorted(case.get("initial", {}).items())
+    ]
+    starts += [
+        (model.tracers[n], t.get("initial", 0), f"tracers.{n}.initial") for n, t in case.get("tracers", {}).items()
+    ]
+    for field, setting, key in starts:
+        _start(field, forcing.value(setting, key, field.mesh, vector=bool(field.shape)))
+    return model, forcing
+
+
+def _start(field: Function, value: Expression) -> None:
+    field.interpolate([*value, 0] if field.shape == (3,) else value)
+
+
+def _depth(case: Case, forcing: Forcing) -> Function:
+    if case.get("mesh.depth") is not None:
+        depth = forcing.value(case.get("mesh.depth"), "mesh.depth", gridded="depth")
+    elif (depth := forcing.base.depth) is None:
+        case.require("mesh.depth", ", since its mesh has no depths")
+    if (least := case.get("mesh.minimum_depth")) is not None:
+        depth = max_value(depth, case.to_number(least, "mesh.minimum_depth"))
+    return Function(FunctionSpace(forcing.base, "P1"), "depth").interpolate(depth)
+
+
+def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
+    case, key, kind = forcing.case, f"physics.{name}", CASE.keys["physics"].keys[name].kind
+    if name == "density":
+        return _density(Formula(str(setting), key), case)
+    if name == "tidal_potential":
+        return forcing.tidal_potential(setting)
+    if (name, setting) == ("coriolis", "latitude"):
+        return 2 * EARTH_ROTATION * sin(latitude(forcing.base))
+    if kind in ("text", "flag") or (name, setting) == ("gamma", "auto"):
+        return setting
+    if kind == "number":
+        return case.to_count(setting, key) if name == "degree" else case.to_number(setting, key)
+    if isinstance(setting, str) and not is_file(setting) and "z" in Formula(setting, key).names:
+        return lambda model: forcing.value(setting, key, model.mesh)
+    value = forcing.value(setting, key, vector=kind == "vector", gridded=_GRIDDED.get(name, ""))
+    return stress_of_wind(value) if name == "wind" else value
+
+
+def _density(formula: Formula, case: Case) -> Callable[..., Expression]:
+    def density(z: Expression, **tracers: Function) -> Expression:
+        return formula({**case.parameters, "z": z, **{name: +tracer for name, tracer in tracers.items()}})
+
+    return density
+
+
+def _boundaries(case: Case, forcing: Forcing) -> dict[Any, dict[str, Any]]:
+    boundaries = {}
+    for name, settings in case.get("boundary", {}).items():
+        tag = int(name) if name.lstrip("-").isdigit() and name not in forcing.base.tags else name
+        forcing.base.resolve_tag(tag)
+        given: dict[str, Any] = {"radiation": settings.get("radiation", False)}
+        for part in ("elevation", "velocity", "discharge"):
+            if part in settings:
+                given[part] = forcing.ramp * forcing.value(
+                    settings[part], f"boundary.{name}.{part}", vector=part == "velocity"
+                )
+        if "tide" in settings:
+            given["elevation"] = given.get("elevation", 0) + forcing.ramp * forcing.tide(settings["tide"], tag)
+        given["tracers"] = {
+            tracer: forcing.value(value, f"boundary.{name}.tracers.{tracer}")
+            for tracer, value in settings.get("tracers", {}).items()
+        }
+        boundaries[tag] = given
+    return boundaries

@@ -1,0 +1,170 @@
+"""The values of a case's keys as expressions: numbers, formulas, series, tides and gridded data.
+
+What changes in time is held in Constants and Functions that follow the model's time.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ... import (
+    Constant,
+    Expression,
+    Function,
+    FunctionSpace,
+    InputError,
+    Mesh,
+    SpatialCoordinate,
+    dot,
+    east_north,
+    height,
+    latitude,
+    longitude,
+    max_value,
+    min_value,
+    sqrt,
+)
+from ...arrays import Floats
+from ...io.gridded import GriddedField
+from ...io.plots import map_points
+from ...io.series import read_series
+from ...io.tides import read_tidal_potential, read_tide
+from .case import Case
+from .formulas import Formula
+
+AIR_DENSITY = 1.22
+_GRIDDED, _SERIES = (".nc", ".nc4", ".cdf", ".grd"), (".csv", ".txt", ".dat", ".tsv")
+
+
+def is_file(setting: object) -> bool:
+    """Whether a setting is the name of a data file, and not a formula."""
+    return isinstance(setting, str) and setting.lower().endswith(_GRIDDED + _SERIES)
+
+
+class Forcing:
+    """Turns settings into expressions on one mesh, at one clock."""
+
+    def __init__(self, case: Case, base: Mesh) -> None:
+        self.case, self.base, self.time = case, base, Constant(case.start, "t")
+        self.depth: Expression = base.depth
+        self._vertices = FunctionSpace(base, "P1")
+        #: The user's vertex that stands for each P1 node.
+        self._nodes = np.unique(base.topology.vertex_classes, return_index=True)[1]
+
+    @cached_property
+    def ramp(self) -> Expression:
+        """The factor by which forcing is switched on."""
+        if (span := self.case.duration("time.ramp")) is None:
+            return 1
+        ramp = Constant(0.0, "ramp")
+        self.time.watch(lambda t: ramp.assign(np.tanh(2 * (t - self.case.start) / span)))
+        return ramp
+
+    def variables(self, mesh: Any) -> dict[str, Any]:
+        """The names that a formula on this mesh may use."""
+        position = SpatialCoordinate(self.base)
+        names: dict[str, Any] = {"t": self.time.symbolic}
+        names |= dict(zip("XYZ" if self.base.curved else "xy", position))
+        if self.base.curved or self.base.projection:
+            names |= {
+                "lon": lambda: longitude(self.base) * (180 / np.pi),
+                "lat": lambda: latitude(self.base) * (180 / np.pi),
+            }
+        if mesh.extruded:
+            names["z"] = height(mesh)
+        return self.case.with_definitions(names if self.depth is None else names | {"depth": +self.depth})
+
+    def value(self, setting: Any, key: str, mesh: Any = None, *, vector: bool = False, gridded: str = "") -> Expression:
+        """A field or a vector of the schema. `gridded` is the quantity to look for in a NetCDF file."""
+        if is_file(setting):
+            setting = {"file": setting}
+        if isinstance(setting, dict):
+            if "file" not in setting:
+                raise InputError(f"{key} is a table, so it needs the key {key}.file.")
+            if setting["file"].lower().endswith(_GRIDDED):
+                return self._gridded(setting, key, gridded)
+            return self._series(setting, key, vector)
+        if vector:
+            if not isinstance(setting, list) or len(setting) != 2:
+                raise InputError(f"{key} must be [east, north] or a file, not {setting!r}.")
+            east, north = (self.value(part, key, mesh) for part in setting)
+            return east_north(east, north, self.base)
+        value = Formula(str(setting), key)(self.variables(mesh or self.base))
+        return float(value) if isinstance(value, float) else value
+
+    def tide(self, name: str, tag: Any) -> Expression:
+        """The elevation of a table of constituents on one boundary."""
+        tide, base = read_tide(self.case.file(name)), self.base
+        vertices = np.unique(base.tags[base.resolve_tag(tag)])
+        numbers = vertices + 1 if base.node_numbers is None else base.node_numbers[vertices]
+        parts = np.zeros((2, len(tide.frequencies), len(base.points)))
+        parts[..., vertices] = tide.coefficients(numbers)
+        return self._harmonic(tide.frequencies, parts, "tide")
+
+    def tidal_potential(self, name: str) -> Expression:
+        """The equilibrium tide of a table of constituents."""
+        potential, (points, degrees) = read_tidal_potential(self.case.file(name)), map_points(self.base)
+        if not degrees:
+            raise InputError("physics.tidal_potential needs a mesh in longitude and latitude.")
+        return self._harmonic(potential.frequencies, np.array(potential.coefficients(points)), "equilibrium tide")
+
+    def _nodal(self, values: Floats, name: str) -> Function:
+        field = Function(self._vertices, name)
+        field.values = values[self._nodes]
+        return field
+
+    def _harmonic(self, frequencies: Floats, parts: Floats, name: str) -> Function:
+        shapes, total = [self._nodal(part, name) for part in np.concatenate(parts)], Function(self._vertices, name)
+        self.time.watch(
+            lambda t: total.assign_sum(zip(np.r_[np.cos(frequencies * t), np.sin(frequencies * t)], shapes))
+        )
+        return total
+
+    def _series(self, setting: dict[str, Any], key: str, vector: bool) -> Expression:
+        columns = setting.get("column")
+        if (columns and len(columns) != 1 + vector) or (vector and not columns):
+            raise InputError(f"{key}.column must name {'the east and the north column' if vector else 'one column'}.")
+        series = read_series(
+            self.case.file(setting["file"]),
+            columns if vector or not columns else columns[0],
+            start=self.case.start_date,
+            day_first=setting.get("day_first"),
+        )
+        series.check_covers(self.case.start, self.case.end)
+        value = Constant(series.at(self.case.start), key)
+        self.time.watch(lambda t: value.assign(series.at(min(t, self.case.end))))
+        return east_north(value[0], value[1], self.base) if vector else value
+
+    def _gridded(self, setting: dict[str, Any], key: str, quantity: str) -> Expression:
+        if not quantity:
+            raise InputError(f"{key} cannot come from a gridded file. Depth, wind, wind stress and air pressure can.")
+        points, degrees = map_points(self.base)
+        names = setting.get("column")
+        grid = GriddedField(
+            self.case.file(setting["file"]),
+            quantity,
+            points,
+            lonlat=degrees,
+            variable=names[0] if names and len(names) == 1 else names,
+            start=self.case.start_date,
+            extrapolate=setting.get("extrapolate", False),
+            positive=setting.get("positive"),
+        )
+        if quantity == "depth":
+            return self._nodal(grid.at(), "depth")
+        grid.check_covers(self.case.start, self.case.end)
+        fields = [Function(self._vertices, key) for _ in range(2 if quantity.startswith("wind") else 1)]
+
+        def update(t: float) -> None:
+            for field, values in zip(fields, grid.at(min(t, self.case.end)).reshape(len(points), -1).T):
+                field.values = values[self._nodes]
+
+        self.time.watch(update)
+        return east_north(fields[0], fields[1], self.base) if len(fields) == 2 else fields[0]
+
+
+def stress_of_wind(wind: Expression) -> Expression:
+    """Large and Pond (1981): a drag of 1.2e-3, which rises with the speed between 11 and 25 m/s."""
+    speed = sqrt(dot(wind, wind))
+    return AIR_DENSITY * max_value(1.2e-3, 0.49e-3 + 0.065e-3 * min_value(speed, 25)) * speed * wind

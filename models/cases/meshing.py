@@ -1,0 +1,73 @@
+"""The mesh of a case."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import (
+    InputError,
+    Mesh,
+    graded_disc_mesh,
+    graded_rectangle_mesh,
+    graded_sphere_mesh,
+    icosahedral_mesh,
+    read_mesh,
+    rectangle_mesh,
+)
+from ...errors import listing
+from ...mesh.data import EARTH_RADIUS, sphere_to_lonlat
+from .case import Case
+from .formulas import Formula
+
+_SHARED = {"depth", "minimum_depth", "layers"}
+_KEYS = {
+    None: {"file", "projection", "coordinates", "depth_positive", "boundary_file"},
+    "rectangle": {"shape", "extent", "origin", "cells", "size", "periodic"},
+    "disc": {"shape", "radius", "origin", "size"},
+    "sphere": {"shape", "radius", "level", "size"},
+}
+
+
+def build_mesh(case: Case) -> Mesh:
+    """Read or generate the triangles."""
+    settings = case.require("mesh")
+    shape = settings.get("shape")
+    if foreign := sorted(set(settings) - _KEYS[shape] - _SHARED):
+        kind = f"a {shape}" if shape else "a mesh file (there is no mesh.shape)"
+        raise InputError(f"{listing(f'mesh.{key}' for key in foreign)} cannot be used for {kind}.")
+    if not shape:
+        options = {key: settings[key] for key in _KEYS[None] - {"file"} if key in settings}
+        if "boundary_file" in options:
+            options["boundary_file"] = case.file(options["boundary_file"])
+        return read_mesh(case.file(case.require("mesh.file", " or mesh.shape")), **options)
+    if "size" in settings and ("cells" in settings or "level" in settings):
+        raise InputError("mesh.size makes an unstructured mesh, and mesh.cells or mesh.level a regular one. Give one.")
+    west, south = case.to_numbers(settings.get("origin", [0, 0]), "mesh.origin", 2)
+    if shape == "rectangle":
+        lx, ly = case.to_numbers(case.require("mesh.extent"), "mesh.extent", 2)
+        frame: dict[str, Any] = {"origin": (west, south), "periodic": settings.get("periodic")}
+        if "cells" not in settings:
+            return graded_rectangle_mesh(_size(case), lx, ly, **frame)
+        nx, ny = (case.to_count(count, "mesh.cells") for count in case.to_numbers(settings["cells"], "mesh.cells", 2))
+        return rectangle_mesh(nx, ny, lx, ly, **frame)
+    if shape == "disc":
+        return graded_disc_mesh(
+            _size(case), case.to_number(case.require("mesh.radius"), "mesh.radius"), centre=(west, south)
+        )
+    radius = case.to_number(settings.get("radius", EARTH_RADIUS), "mesh.radius")
+    if "level" in settings:
+        return icosahedral_mesh(case.to_count(settings["level"], "mesh.level"), radius)
+    return graded_sphere_mesh(_size(case), radius)
+
+
+def _size(case: Case) -> Any:
+    formula = Formula(str(case.require("mesh.size", ", or the counts of a regular mesh")), "mesh.size")
+
+    def size(*position: np.ndarray) -> Any:
+        variables: dict[str, Any] = dict(zip("XYZ" if len(position) == 3 else "xy", position))
+        if len(position) == 3:
+            variables["lon"] = lambda: sphere_to_lonlat(np.stack(position, -1))[..., 0]
+            variables["lat"] = lambda: sphere_to_lonlat(np.stack(position, -1))[..., 1]
+        return np.broadcast_to(formula(case.with_definitions(variables)), position[0].shape)
+
+    return size

@@ -1,0 +1,128 @@
+"""The files of a run."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ... import InputError, __version__, world
+from ...io.files import replacing
+from ...io.paraview import write_collection, write_vtu
+from ...io.ugrid_output import UgridWriter, Variable
+from ..checkpoints import load_checkpoint, save_checkpoint
+from ..diagnostics import energy
+from ..model import Model
+from .case import Case
+from .stations import StationWriter
+
+SUMMARY_VERSION = 1
+CHECKPOINT = "checkpoint.zip"
+_FILES = ("summary.json", "fields.nc", "fields.pvd", "stations.csv", "harmonics.csv", "picture.png", CHECKPOINT)
+
+
+def has_results(folder: Path) -> bool:
+    """Whether a run has written into a folder."""
+    return any((folder / name).exists() for name in _FILES)
+
+
+def _variables(model: Model) -> dict[str, Variable]:
+    level = {"standard_name": "sea_surface_height_above_geoid", "units": "m"}
+    variables = {"elevation": Variable(model.elevation, model.base, level)}
+    names = "eastward_sea_water_velocity", "northward_sea_water_velocity", "upward_sea_water_velocity"
+    for name, component, standard in zip("uvw", model.velocity.geographic(), names):
+        variables[name] = Variable(component, model.mesh, {"standard_name": standard, "units": "m s-1"})
+    for name, tracer in model.tracers.items():
+        variables[f"tracer {name}" if name in variables else name] = Variable(tracer, model.mesh, {})
+    return variables
+
+
+class Results:
+    """Writes a run's records. `progress` says how far each file is, and goes into every checkpoint."""
+
+    def __init__(self, case: Case, model: Model, folder: Path, station_times: list[float]) -> None:
+        self.case, self.model, self.folder = case, model, folder
+        self._fields = UgridWriter(folder / "fields.nc", model.mesh, model.depth, _variables(model), case.start_date)
+        self.stations = StationWriter(case, model, folder, station_times) if case.get("output.stations") else None
+        if case.get("output.harmonics") and not self.stations:
+            raise InputError("output.harmonics needs output.stations.")
+        self.progress: dict[str, Any] = {"records": [], "station_bytes": 0, "seconds": 0.0}
+
+    def begin(self) -> None:
+        """Start afresh, in place of the files of any earlier run."""
+
+        def clear() -> None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            for name in reversed(_FILES):
+                (self.folder / name).unlink(missing_ok=True)
+            for old in self.folder.glob("paraview/fields_*.vtu"):
+                old.unlink()
+
+        world().first(clear)
+        self._open()
+
+    def resume(self) -> None:
+        """Go on from the checkpoint, and drop what was written after it."""
+        self.progress = load_checkpoint(self.model, self.folder / CHECKPOINT)
+        if "records" not in self.progress:
+            raise InputError(f"{self.folder / CHECKPOINT} was not written by `formlang run`.")
+        if self.model.t > self.case.end:
+            raise InputError(f"the checkpoint is at {self.model.t:g} s, after time.end. Set a later end.")
+        self._open()
+
+    def _open(self) -> None:
+        self._fields.begin(len(self.progress["records"]))
+        if self.stations:
+            self.stations.begin(self.progress["station_bytes"])
+
+    def record(self) -> None:
+        """Append the fields, the budgets and the energy."""
+        model, records = self.model, self.progress["records"]
+        self._fields.append(len(records), model.t)
+        budgets = {name: [budget.content, budget.inflow, budget.scale] for name, budget in model.budgets().items()}
+        records.append({"time": model.t, "budgets": budgets, "energy": energy(model)})
+        if self.case.get("output.paraview", True):
+            files = [(record["time"], f"paraview/fields_{k:05d}.vtu") for k, record in enumerate(records)]
+            world().first(lambda: (self.folder / "paraview").mkdir(exist_ok=True))
+            write_vtu(self.folder / files[-1][1], model.mesh, model.fields)
+            world().first(lambda: write_collection(self.folder / "fields.pvd", files))
+
+    def checkpoint(self) -> None:
+        """Save the state, with how far the files are."""
+        self.progress["station_bytes"] = self.stations.size() if self.stations else 0
+        save_checkpoint(self.model, self.folder / CHECKPOINT, notes=self.progress)
+
+    def summarise(self, status: str, timings: dict[str, Any]) -> dict[str, Any]:
+        """Write summary.json, and return what it holds."""
+        model, records = self.model, self.progress["records"]
+        budgets = {}
+        for name, (first, _, first_scale) in records[0]["budgets"].items():
+            series = [record["budgets"][name] for record in records]
+            scale = max(first_scale, *(entry[2] for entry in series)) or 1.0
+            drifts = [(content - inflow - first) / scale for content, inflow, _ in series]
+            budgets[name] = {"initial": first, "final": series[-1][0], "inflow": series[-1][1], "drifts": drifts}
+            budgets[name]["relative_error"] = max(map(abs, drifts))
+        summary = {
+            "format_version": SUMMARY_VERSION,
+            "formlang": __version__,
+            "case": str(self.case.path.absolute()),
+            "status": status,
+            "settings": self.case.settings,
+            "mesh": {
+                "vertices": len(model.base.points),
+                "triangles": len(model.base.triangles),
+                "layers": model.mesh.layers,
+            },
+            "time": {
+                "reached": model.t,
+                "steps": model.steps,
+                "step": model.dt,
+                "records": [r["time"] for r in records],
+            },
+            "timings": timings | {"threads": world().threads, "ranks": world().size},
+            "budgets": budgets,
+            "energy": {name: [record["energy"][name] for record in records] for name in records[0]["energy"]},
+            "ranges": {name: field.extremes() for name, field in model.fields.items()},
+        }
+        if world().rank == 0:
+            with replacing(self.folder / "summary.json") as scratch:
+                scratch.write_text(json.dumps(summary, indent=1, default=str) + "\n")
+        return summary

@@ -1,0 +1,166 @@
+"""The loop of a run: steps, records, checkpoints, and what happens when it is stopped or blows up."""
+
+import contextlib
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import InputError, SolverError, world
+from ...io.cells import at_corners, read_layer
+from ...io.plots import map_points
+from ..model import Model
+from .building import build_model
+from .case import Case
+from .pictures import Picture
+from .results import CHECKPOINT, Results, has_results
+
+_MOST_RECORDS = 10**6
+#: No sea flows this fast, in m/s.
+_ABSURD_SPEED = 1e3
+_LOOK_EVERY = 10
+
+
+class Interrupted(Exception):
+    """A signal stopped the run, after a checkpoint."""
+
+
+def _times(case: Case, key: str, default: float) -> list[float]:
+    """The start, every multiple of an interval after it, and the end."""
+    interval, span = case.duration(key, default) or 1.0, case.end - case.start
+    if span / interval > _MOST_RECORDS:
+        raise InputError(f"{key} asks for {span / interval:.3g} records. Choose a longer interval.")
+    return [case.start + k * interval for k in range(math.ceil(span / interval - 1e-9))] + [case.end]
+
+
+@contextlib.contextmanager
+def _noting_signals() -> Iterator[list[int]]:
+    """Ctrl-C and SIGTERM are noted, so that the step in hand can end."""
+    noted: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield noted
+        return
+    before = {s: signal.signal(s, lambda number, _: noted.append(number)) for s in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield noted
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class Run:
+    """All input is checked, and the model built, before anything is written."""
+
+    def __init__(self, case: Case, folder: Path, *, resume: bool = False, overwrite: bool = False) -> None:
+        self._started = time.perf_counter()
+        self.case, self.folder = case, folder
+        found, saved = world().first(lambda: (has_results(folder), (folder / CHECKPOINT).exists()))
+        if found and not (resume or overwrite):
+            raise InputError(f"{folder} holds the results of a run. Give --resume, --overwrite or another --out.")
+        if resume and not saved and (not found or (folder / "summary.json").exists()):
+            raise InputError(f"there is no checkpoint in {folder} to resume from.")
+        self._resuming = resume and saved
+        self.model, forcing = build_model(case)
+        self.model.prepare()
+        every = case.duration("output.every", (case.end - case.start) / 10)
+        self._record_times = _times(case, "output.every", every)
+        self._station_times = _times(case, "output.stations_every", every) if case.get("output.stations") else []
+        self._picture = Picture(self.model, forcing)
+        self._results = Results(case, self.model, folder, self._station_times)
+        self._timings: dict[str, Any] = {"stepping_s": 0.0}
+        self._saved_at: float | None = None
+
+    def execute(self, progress: bool = True) -> dict[str, Any]:
+        """Run to the end, and return the summary."""
+        from tqdm import tqdm
+
+        model, results, case = self.model, self._results, self.case
+        records, stations = set(self._record_times), set(self._station_times)
+        if self._resuming:
+            results.resume()
+            self._saved_at = model.t
+        else:
+            results.begin()
+        self._timings["set_up_s"] = time.perf_counter() - self._started
+        stops = [t for t in sorted(records | stations) if t > model.t or not self._resuming]
+        shape = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
+        hidden = not progress or world().rank > 0
+        pause = 0.2 if sys.stderr.isatty() else 10.0
+        bar = tqdm(
+            total=case.end - case.start,
+            initial=model.t - case.start,
+            desc=case.name,
+            bar_format=shape,
+            disable=hidden,
+            mininterval=pause,
+        )
+        with bar, _noting_signals() as signals:
+            for stop in stops:
+                self._advance(stop, bar, signals)
+                if results.stations and stop in stations:
+                    results.stations.append(stop)
+                if stop in records:
+                    results.record()
+                    self._save("running")
+        if results.stations:
+            results.stations.write_harmonics()
+        self._picture.write(self.folder / "picture.png")
+        return self._summarise("done")
+
+    def _advance(self, stop: float, bar: Any, signals: list[int]) -> None:
+        model = self.model
+        while model.t != stop:
+            if any(world().gather(bool(signals))):
+                self._save("interrupted")
+                raise Interrupted(f"stopped at t = {model.t:g} s. Go on with --resume --out {self.folder}")
+            start = time.perf_counter()
+            try:
+                model.step(stop)
+                looking = model.steps % _LOOK_EVERY == 0 or model.t == stop
+                if looking and not np.abs(model.velocity.extremes()).max() < _ABSURD_SPEED:
+                    raise SolverError(f"the velocity has passed {_ABSURD_SPEED:g} m/s.")
+            except SolverError as error:
+                raise SolverError(self._explain(error)) from None
+            self._timings["stepping_s"] += time.perf_counter() - start
+            bar.set_postfix_str(f"t = {model.t:.0f} s, step {model.dt:.3g} s", refresh=False)
+            bar.update(min(model.t - self.case.start, bar.total) - bar.n)
+
+    def _save(self, status: str) -> None:
+        self._results.checkpoint()
+        self._saved_at = self.model.t
+        self._summarise(status)
+
+    def _summarise(self, status: str) -> dict[str, Any]:
+        self._timings["total_s"] = time.perf_counter() - self._started
+        return self._results.summarise(status, self._timings)
+
+    def _explain(self, error: SolverError) -> str:
+        model, step = self.model, self.model.dt
+        lines = [f"the run failed at t = {model.t:g} s, after {model.steps} steps: {error}", _fastest_place(model)]
+        first = build_model(self.case)[0]
+        if (limit := first.stable_step()) < step:
+            lines.append(f"The likely cause is the step: {step:.3g} s, where {limit:.3g} s was stable at the start.")
+        else:
+            lines.append(
+                "Likely causes are shallow water there, a sudden forcing (see time.ramp) or too little viscosity."
+            )
+        lines.append(f"The last good checkpoint is {self.folder / CHECKPOINT}, at t = {self._saved_at:g} s.")
+        return "\n".join(lines)
+
+
+def _fastest_place(model: Model) -> str:
+    speeds = np.zeros(len(model.base.triangles))
+    for layer in range(model.mesh.layers):
+        speeds = np.fmax(speeds, np.nan_to_num(np.abs(read_layer(model.velocity, layer)), nan=np.inf).max((1, 2, 3)))
+    cell = int(speeds.argmax())
+    points, degrees = map_points(model.base)
+    x, y = points[model.base.triangles[cell, 0]]
+    depth = read_layer(at_corners(model.depth, model.base), 0)[cell].min()
+    place = f"longitude {x:.4f}, latitude {y:.4f}" if degrees else f"x = {x:.6g}, y = {y:.6g}"
+    return f"The flow is fastest, {speeds[cell]:.3g} m/s, in triangle {cell} near {place}, where the depth is {depth:.3g} m."

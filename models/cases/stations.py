@@ -1,0 +1,95 @@
+"""Series at stations, and the tides in them."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+
+from ... import InputError, Probe, world
+from ...io.files import replacing
+from ...io.harmonics import check_resolved, harmonic_analysis
+from ...io.stations import read_stations
+from ..diagnostics import DepthMean
+from ..model import Model
+from .case import Case
+
+COLUMNS = ("time_s", "station", "elevation_m", "u_m_s", "v_m_s")
+
+
+def read_station_series(path: Path) -> tuple[list[str], dict[str, np.ndarray]]:
+    """The names of the columns of numbers, and each station's rows of them."""
+    with path.open(newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    series: dict[str, list[list[float]]] = {}
+    for time, station, *values in rows:
+        series.setdefault(station, []).append([float(time), *map(float, values)])
+    return [header[0], *header[2:]], {station: np.array(values) for station, values in series.items()}
+
+
+class StationWriter:
+    """Appends to stations.csv. In 3D the velocity and the tracers are depth means."""
+
+    def __init__(self, case: Case, model: Model, folder: Path, times: list[float]) -> None:
+        base, self.path = model.base, folder / "stations.csv"
+        stations = read_stations(case.file(case.get("output.stations")))
+        self._names, self._columns = stations.names, [*COLUMNS, *model.tracers]
+        fields = [model.velocity, *model.tracers.values()]
+        self._means = [DepthMean(model, field[:2] if field.shape else field) for field in fields if field.mesh.extruded]
+        velocity, *tracers = [mean.field for mean in self._means] or fields
+        points = stations.points_on(base.points, base.projection)
+        self._probe = Probe([model.elevation, *velocity.geographic(), *tracers], points, outside=np.nan)
+        if (outside := np.isnan(self._probe()[:, 0])).any():
+            raise InputError(f"{stations.source}: the station {self._names[outside.argmax()]!r} lies outside the mesh.")
+        self._constituents = case.get("output.harmonics", [])
+        self._fit_from = case.duration("output.harmonics_from", (case.start + case.end) / 2, positive=False)
+        if self._constituents:
+            check_resolved([t for t in times if t >= self._fit_from], self._constituents)
+
+    def begin(self, keep: int) -> None:
+        """Make the file, or cut it back to its first `keep` bytes."""
+        if world().rank == 0:
+            with self.path.open("ab") as file:
+                file.truncate(keep)
+            if not keep:
+                self._append([self._columns])
+
+    def append(self, time: float) -> None:
+        """Write the current values. All processes call it."""
+        for mean in self._means:
+            mean()
+        values = self._probe().tolist()
+        if world().rank == 0:
+            self._append([[time, name, *row] for name, row in zip(self._names, values)])
+
+    def size(self) -> int:
+        """The bytes written so far."""
+        return world().first(lambda: self.path.stat().st_size)
+
+    def write_harmonics(self) -> None:
+        """Fit the constituents to each station's elevation, into harmonics.csv."""
+        if not self._constituents or world().rank:
+            return
+        rows: list[list[object]] = [["station", "constituent", "amplitude_m", "phase_deg"]]
+        for name, series in read_station_series(self.path)[1].items():
+            times, elevations = series[series[:, 0] >= self._fit_from, :2].T
+            amplitudes, phases = harmonic_analysis(times, elevations, self._constituents)
+            rows += [[name, *fit] for fit in zip(self._constituents, amplitudes.tolist(), phases.tolist())]
+        with replacing(self.path.with_name("harmonics.csv")) as scratch:
+            scratch.write_bytes(_as_csv(rows))
+
+    def _append(self, rows: list[list[object]] | list[list[str]]) -> None:
+        with self.path.open("ab", buffering=0) as file:
+            size, text = file.tell(), _as_csv(rows)
+            try:
+                if file.write(text) < len(text):
+                    raise OSError(f"{self.path} cannot be written: the disk is full")
+            except OSError:
+                file.truncate(size)
+                raise
+
+
+def _as_csv(rows: list[list[object]] | list[list[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
