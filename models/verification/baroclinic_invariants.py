@@ -25,17 +25,8 @@ from ... import (
     tanh,
 )
 from .. import Baroclinic
-from ..model import GRAVITY, Budget
-from .checks import Check, Verification
-
-
-def budget_drifts(model: Baroclinic, start: dict[str, Budget]) -> dict[str, float]:
-    """The relative change of content less inflow, for the volume and each tracer."""
-    return {
-        name: abs((now.content - start[name].content) - (now.inflow - start[name].inflow))
-        / max(now.scale, start[name].scale)
-        for name, now in model.budgets().items()
-    }
+from ..model import GRAVITY
+from .checks import Check, Verification, budget_drifts
 
 
 def depth_mean_mismatch(model: Baroclinic) -> float:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import Expression, Function, InputError, assemble, dx, inner
+from ..model import Budget, Model
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,15 @@ class Verification:
 def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float:
     """The slope of the least-squares line through log(error) against log(size)."""
     return float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
+
+
+def budget_drifts(model: Model, start: dict[str, Budget]) -> dict[str, float]:
+    """The relative change of content less inflow, for the volume and each tracer."""
+    return {
+        name: abs((now.content - start[name].content) - (now.inflow - start[name].inflow))
+        / max(now.scale, start[name].scale)
+        for name, now in model.budgets().items()
+    }
 
 
 def l2_error(field: Function, exact: Expression) -> float:
