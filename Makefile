@@ -9,7 +9,7 @@ demo: kernels
 	$(BIN)/formlang run demo --out output/demo --overwrite
 
 test: kernels $(VENV)/has-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist loadgroup
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .

@@ -59,6 +59,8 @@ class Model:
     equation_of_state: Expression = None
     #: The steps from one look at the stability limit to the next.
     _review_interval = 1
+    #: Solvers `forget` after every so many steps. A checkpoint at such a step leaves no trace in the run.
+    memory = 1
 
     def __init__(self, base: Mesh, element: str, dt: float | None, time: Constant | None) -> None:
         if not isinstance(base, Mesh):
@@ -127,6 +129,8 @@ class Model:
             start = self.t
             self._step(dt)
             self.steps += 1
+            if self.steps % self.memory == 0:
+                self.forget()
             self.t = start + dt
         if t_end is not None and next_step(self.t, self.dt, t_end) is None:
             self.t = t_end

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import FormError
 from ..language.forms import Form, Integral, Region
-from ..language.terminals import Argument, sources_of
+from ..language.terminals import Argument, Discrete, sources_of
 from .differentiation import directional_derivative, linear_factors
 from .graph import Graph, Level, Node, reachable
 from .pointwise import Point, Quantity, Sample, degree_in_normal, sample_leaf
@@ -24,7 +25,8 @@ class Integrand:
 
     mesh: Any
     region: Region
-    degree: tuple[int, int]
+    #: Horizontal and vertical: degrees or, for the region of nodes, elements.
+    degree: tuple[Any, Any]
     selection: int | None
     names: list[str] = field(default_factory=list)
     factors: dict[Arguments, Node] = field(default_factory=dict)
@@ -68,11 +70,16 @@ def at_zero(integrands: Sequence[Integrand], slots: Sequence[int], graph: Graph)
     return [replace(integrand, factors=factors) for integrand, factors in zip(integrands, kept) if factors]
 
 
-def _rule(integral: Integral) -> tuple[int, int]:
-    """The degree, made the same for degrees that give the same points."""
+def _rule(integral: Integral) -> tuple[Any, Any]:
+    """The degree, made the same for degrees that give the same points; or the elements whose nodes are the points."""
     horizontal, vertical = integral.degree
     if integral.region is Region.NODES:
-        return 0, 0
+        sources = sorted(sources_of(integral.integrand), key=lambda source: not isinstance(source, Argument))
+        spaces = [source.space for source in sources if isinstance(source, Discrete)]
+        if not spaces:
+            raise FormError(f"{integral.title} has no field, so dP has no nodes to sum over.")
+        interval = max(spaces, key=lambda space: space.levels).interval
+        return max((space.triangle for space in spaces), key=lambda element: element.size), interval
     lateral = integral.region in (Region.SIDE, Region.WALL)
     has_height = integral.mesh.extruded and (lateral or integral.region is Region.CELL)
     return horizontal | lateral, (vertical | 1) * has_height

@@ -82,6 +82,7 @@ def interpolation_kernel(form: Form, inputs: Inputs) -> Generated:
     emitter, graph = Emitter(inputs), Graph()
     (test,) = form.tests
     integrand = next(iter(lower_form(form, inputs, graph)), Integrand(test.mesh, Region.NODES, (0, 0), None))
+    integrand.degree = test.space.triangle, test.space.interval
     for component in range(test.space.width):
         integrand.factors.setdefault((Sample(inputs.slots[test], component, 0, (0, 0, 0)),), graph.zero)
     code = emitter.section(build_interpolation(integrand, inputs, Graph()), partial(_output, emitter), assign=True)

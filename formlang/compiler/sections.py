@@ -110,7 +110,7 @@ class _Builder:
         self.integrand, self.inputs, self.graph, self.collocated = integrand, inputs, graph, collocated
         self.region = integrand.region
         self.nodes = reachable(integrand.factors.values())
-        (self.points, self.weights), (self.heights, self.height_weights) = self._rules(unroll)
+        (self.points, self.weights), (self.heights, self.height_weights) = self._rules()
         self.rolled = not (unroll or collocated) and len(self.points) > 1 and self._cost() > UNROLL_LIMIT
         self.point_range = range(1 if self.rolled else len(self.points))
         name = {Region.SIDE: "length", Region.WALL: "length", Region.NODES: None}.get(self.region, "area")
@@ -123,16 +123,11 @@ class _Builder:
     def _space(self, sample: Sample) -> FunctionSpace:
         return self.inputs.sources[sample.slot].space
 
-    def _rules(self, at_test_nodes: bool) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    def _rules(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         horizontal, vertical = self.integrand.degree
         single = np.ones(1), np.ones(1)
         if self.region is Region.NODES:
-            samples = [arguments[0] for arguments in self.integrand.factors]
-            known = [node.value for node in self.nodes if isinstance(node.value, Sample)]
-            spaces = [self._space(sample) for sample in (samples if at_test_nodes else known + samples)]
-            points = max((space.triangle for space in spaces), key=lambda element: element.size).nodes
-            interval = max(spaces, key=lambda space: space.levels).interval
-            heights = interval.nodes if interval else np.full(1, 0.5)
+            points, heights = horizontal.nodes, vertical.nodes if vertical else np.full(1, 0.5)
             return (points, np.ones(len(points))), (heights, np.ones(len(heights)))
         if self.region in (Region.SIDE, Region.WALL):
             return face_rule(horizontal), interval_rule(vertical)

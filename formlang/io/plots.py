@@ -43,7 +43,7 @@ def colours(name: str, values: Floats) -> dict[str, Any]:
     """A diverging map about zero for what has both signs, else a sequential one that suits the quantity."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    if min(-low, high) > 0.02 * max(-low, high) and name != "depth":
+    if min(-low, high) > 0.02 * max(-low, high) and name.lower() not in _MAPS.keys() - {"rho"}:
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     margin = 1e-6 * max(abs(high), 1e-6) if high - low <= 1e-9 * abs(high) else 0.0
     return {"cmap": _MAPS.get(name.lower(), "viridis"), "vmin": low - margin, "vmax": high + margin}

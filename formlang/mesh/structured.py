@@ -5,8 +5,12 @@ import numbers
 
 import numpy as np
 
+from ..arrays import check_memory
 from ..errors import MeshError
 from .data import MeshData, Tag
+
+#: About what building a mesh takes at its peak.
+_BYTES_A_TRIANGLE = 600
 
 
 def check_count(name: str, value: object, least: int) -> None:
@@ -29,6 +33,7 @@ def rectangle(nx: int, ny: int, lx: float, ly: float, origin: tuple[float, float
     check_length("ly", ly)
     if periodic not in (None, "x", "y", "xy"):
         raise MeshError(f"periodic must be 'x', 'y', 'xy' or None, not {periodic!r}.")
+    check_memory(2 * int(nx) * int(ny) * _BYTES_A_TRIANGLE, f"{nx:,} x {ny:,} rectangles")
     x, y = np.meshgrid(origin[0] + np.linspace(0, lx, nx + 1), origin[1] + np.linspace(0, ly, ny + 1))
     vertex = np.arange(x.size).reshape(x.shape)
     sw, se, nw, ne = vertex[:-1, :-1], vertex[:-1, 1:], vertex[1:, :-1], vertex[1:, 1:]
@@ -49,6 +54,7 @@ def icosahedron(level: int, radius: float) -> MeshData:
     """An icosahedron whose triangles are cut in four `level` times, with the vertices on the sphere."""
     check_count("level", level, 0)
     check_length("radius", radius)
+    check_memory(20 * 4.0 ** min(level, 100) * _BYTES_A_TRIANGLE, f"the triangles of level {level}")
     golden = (1 + 5**0.5) / 2
     points = np.array([np.roll([0, a, b * golden], k) for k in range(3) for a in (-1, 1) for b in (-1, 1)])
     adjacent = np.isclose(np.linalg.norm(points[:, None] - points, axis=2), 2)

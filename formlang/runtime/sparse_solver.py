@@ -17,10 +17,9 @@ from .matrices import MatrixBuilder
 from .parallel import world
 from .structure import Structure
 
-_MOST_NEWTON_STEPS = 80
-_LEAST_DAMPING = 1e-9
-#: An old Jacobian serves as long as it shrinks the correction by this factor at each step.
-_GOOD_CONTRACTION = 0.1
+_MOST_NEWTON_STEPS, _MOST_HALVINGS, _LONGEST_HISTORY = 150, 30, 20
+#: A factorisation costs some 30 substitutions, so an old one serves while it gains this factor a step.
+_GOOD_CONTRACTION = 0.4
 
 
 class SparseSolver:
@@ -129,11 +128,11 @@ class SparseSolver:
     def _correction(self, residual: Floats) -> Floats:
         return -self._factors.solve(residual)
 
-    def _size(self, change: Floats, scale: Floats) -> float:
-        """The root mean square of a change, relative to each unknown's own size."""
-        sizes = np.array([np.abs(scale[part]).max() for part in self._parts.values()])
-        sizes = np.maximum(sizes, max(1e-3 * sizes.max(), np.finfo(float).tiny))
-        return float(max(np.sqrt(np.mean((change[p] / size) ** 2)) for p, size in zip(self._parts.values(), sizes)))
+    def _weights(self, scale: Floats) -> Floats:
+        """Under these, the norm of a change is its root mean square, relative to each unknown's own size."""
+        sizes = np.array([scale[part].max() for part in self._parts.values()])
+        sizes = np.maximum(sizes, max(1e-3 * sizes.max(), 1e-150))
+        return np.repeat(1 / sizes, [part.stop - part.start for part in self._parts.values()]) / np.sqrt(len(scale))
 
     def _fresh_correction(self, state: Floats, residual: Floats) -> Floats:
         try:
@@ -147,37 +146,55 @@ class SparseSolver:
             return self._correction(residual)
 
     def _newton(self, state: Floats) -> Floats:
-        """Damped by the test of Deuflhard (2004): the next correction with the same matrix must be smaller."""
+        """Keeps an old Jacobian, with Anderson's acceleration, for as long as the corrections shrink quickly.
+
+        A step with a new Jacobian is damped by the test of Deuflhard (2004): the next correction must be smaller.
+        """
         residual = self._finite_residual()
         if not residual.any():
             return state
         fresh = self._factors is None
         change = self._fresh_correction(state, residual) if fresh else self._correction(residual)
-        for self.iterations in range(1, _MOST_NEWTON_STEPS + 1):
-            scale = np.maximum(np.abs(state), np.abs(state + change))
-            size, damping = self._size(change, scale), 1.0
-            if size <= self.tolerance * (1 if fresh else 1e-2):
+        history: list[tuple[Floats, Floats]] = []
+        for self.iterations in range(1, _MOST_NEWTON_STEPS + 1):  # noqa: B020
+            weights = self._weights(np.maximum(np.abs(state), np.abs(state + change)))
+            size = float(np.linalg.norm(weights * change))
+            if size <= self.tolerance:
                 return state + change
-            while damping >= (_LEAST_DAMPING if fresh else 1):
-                self._set(state + damping * change)
+            history.append((state + change, change))
+            step = change if fresh else _extrapolated(history, weights) - state
+            for damping in 0.5 ** np.arange(_MOST_HALVINGS if fresh else 1):
+                self._set(state + damping * step)
                 trial = self._residual()
-                following = self._correction(trial) if np.isfinite(trial).all() else None
-                if following is not None and (left := self._size(following, scale)) <= (1 - damping / 4) * size:
-                    state, residual = state + damping * change, trial
+                following = self._correction(trial) if np.isfinite(trial).all() else np.full_like(trial, np.nan)
+                if np.linalg.norm(weights * following) <= (1 - damping / 20) * size:
+                    state, residual, change = state + damping * step, trial, following
+                    first = np.linalg.norm(weights * history[0][1])
+                    slow = np.linalg.norm(weights * change) > 2 * first * _GOOD_CONTRACTION ** len(history)
+                    fresh = bool(damping < 1 or slow or len(history) == _LONGEST_HISTORY)
                     break
-                damping /= 2
             else:
                 self._set(state)
+                # Rounding in an ill-conditioned system sets a floor under the corrections.
+                if fresh and size <= 1e-2 * np.sqrt(self.tolerance):
+                    return state
                 if fresh:
-                    # Rounding in an ill-conditioned system sets a floor under the corrections.
-                    if size <= np.sqrt(self.tolerance) * 1e-2:
-                        return state
                     break
-                following, left = None, np.inf
-            fresh = following is None or left > _GOOD_CONTRACTION * size
-            change = self._fresh_correction(state, residual) if fresh or following is None else following
+                fresh = True
+            if fresh:
+                change, history = self._fresh_correction(state, residual), []
         self._factors = None
         raise SolverError(
             f"Newton's method for {listing(self.unknowns)} stalled after {self.iterations} steps, at a relative "
             f"correction of {size:.1e}. Start nearer the solution, or take a smaller time step."
         )
+
+
+def _extrapolated(history: Sequence[tuple[Floats, Floats]], weights: Floats) -> Floats:
+    """The blend of corrected states whose blend of corrections is least (Anderson 1965)."""
+    states, corrections = (np.array(part) for part in zip(*history))
+    differences = (corrections[:-1] - corrections[-1]) * weights
+    scales = np.linalg.norm(differences, axis=1)
+    gram = differences @ differences.T / np.outer(scales, scales)
+    shares = np.linalg.lstsq(gram, differences @ (weights * corrections[-1]) / scales, rcond=1e-13)[0] / scales
+    return states[-1] - shares @ (states[:-1] - states[-1])

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from ... import InputError, SolverError, world
 from ...io.cells import at_corners, read_layer
@@ -57,7 +58,7 @@ def _noting_signals() -> Iterator[list[int]]:
 class Run:
     """All input is checked, and the model built, before anything is written."""
 
-    def __init__(self, case: Case, folder: Path, *, resume: bool = False, overwrite: bool = False) -> None:
+    def __init__(self, case: Case, folder: Path, *, resume: bool = False, overwrite: bool = False, picture: bool = True) -> None:
         self._started = time.perf_counter()
         self.case, self.folder = case, folder
         found, saved = world().first(lambda: (has_results(folder), (folder / CHECKPOINT).exists()))
@@ -71,15 +72,13 @@ class Run:
         every = case.duration("output.every", (case.end - case.start) / 10)
         self._record_times = _times(case, "output.every", every)
         self._station_times = _times(case, "output.stations_every", every) if case.get("output.stations") else []
-        self._picture = Picture(self.model, forcing)
+        self._picture = Picture(self.model, forcing) if picture else None
         self._results = Results(case, self.model, folder, self._station_times)
         self._timings: dict[str, Any] = {"stepping_s": 0.0}
         self._saved_at: float | None = None
 
     def execute(self, progress: bool = True) -> dict[str, Any]:
         """Run to the end, and return the summary."""
-        from tqdm import tqdm
-
         model, results, case = self.model, self._results, self.case
         records, stations = set(self._record_times), set(self._station_times)
         if self._resuming:
@@ -110,13 +109,14 @@ class Run:
                     self._save("running")
         if results.stations:
             results.stations.write_harmonics()
-        self._picture.write(self.folder / "picture.png")
+        if self._picture:
+            self._picture.write(self.folder / "picture.png")
         return self._summarise("done")
 
     def _advance(self, stop: float, bar: Any, signals: list[int]) -> None:
         model = self.model
         while model.t != stop:
-            if any(world().gather(bool(signals))):
+            if model.steps % model.memory == 0 and any(world().gather(bool(signals))):
                 self._save("interrupted")
                 raise Interrupted(f"stopped at t = {model.t:g} s. Go on with --resume --out {self.folder}")
             start = time.perf_counter()

@@ -1,0 +1,78 @@
+"""Generates and compiles the shipped models' kernels into kernels_generated/: python build.py
+
+Kernels that are current are skipped, and those that nothing uses are removed. `pip install .` runs this.
+"""
+
+import importlib
+import importlib.util
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent
+FOLDER = ROOT / "kernels_generated"
+
+
+def _import_checkout() -> None:
+    """Import formlang from here, with models/ and kernels_generated/ inside it, installed or not."""
+    places = [str(ROOT / "formlang"), str(ROOT)]
+    spec = importlib.util.spec_from_file_location("formlang", ROOT / "formlang/__init__.py", submodule_search_locations=places)
+    assert spec and spec.loader
+    sys.modules["formlang"] = package = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+
+
+def build_kernels() -> int:
+    """Returns the exit status."""
+    _import_checkout()
+    library, toolchain = (importlib.import_module(f"formlang.compiler.{name}") for name in ("library", "toolchain"))
+    start = time.perf_counter()
+    try:
+        with library.collecting(FOLDER) as collection:
+            for name, set_up in importlib.import_module("formlang.models.prebuilt").set_ups().items():
+                before = len(collection.built)
+                set_up()
+                print(f"{name}: {len(collection.built) - before} new kernels", flush=True)
+    except sys.modules["formlang"].FormlangError as error:
+        print(f"{type(error).__name__}: {error}", file=sys.stderr)
+        return 1
+    for path in FOLDER.glob("*-*"):
+        if path.is_file() and path.name.partition(".")[0] not in collection.kernels:
+            path.unlink()
+    manifest = {"format_version": 1, "target": toolchain.target().name, "kernels": sorted(collection.kernels)}
+    (FOLDER / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n")
+    print(f"{len(collection.built)} built and {len(collection.kernels) - len(collection.built)} current, in {time.perf_counter() - start:.0f} s")
+    return 0
+
+
+def __getattr__(name: str) -> Any:
+    """The two commands that pyproject.toml gives to setuptools, which `python build.py` does not need."""
+    if name not in ("BuildWithKernels", "PlatformWheel"):
+        raise AttributeError(name)
+    from setuptools.command.bdist_wheel import bdist_wheel
+    from setuptools.command.build_py import build_py
+
+    class BuildWithKernels(build_py):
+        def run(self) -> None:
+            if subprocess.run([sys.executable, str(ROOT / "build.py")], check=False).returncode:
+                self.warn("no kernels were built, so each will be compiled on first use")
+            super().run()
+
+    class PlatformWheel(bdist_wheel):
+        """The kernels depend on the platform, but not on the version of Python."""
+
+        def finalize_options(self) -> None:
+            super().finalize_options()
+            self.root_is_pure = False
+
+        def get_tag(self) -> tuple[str, str, str]:
+            return "py3", "none", super().get_tag()[2]
+
+    return {"BuildWithKernels": BuildWithKernels, "PlatformWheel": PlatformWheel}[name]
+
+
+if __name__ == "__main__":
+    sys.exit(build_kernels())

@@ -1,0 +1,54 @@
+"""The set-ups whose kernels are built with the package, so that they run with no compiler."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .benchmarks import workloads
+from .cases.case import BUILT_IN, Case
+from .cases.running import Run
+
+_PLANE = {"shape": "rectangle", "extent": [1e4, 1e4], "cells": [2, 2], "depth": 50}
+_SPHERE = {"shape": "sphere", "level": 0, "depth": 50}
+_OCEAN = {"density": "-0.2 * (T - 10)", "limiter": True}
+_SEA = {"coriolis": 1e-4, "quadratic_drag": 2.5e-3}
+_TIDE = {"west": {"elevation": "0.1 * sin(t / 7e3)"}}
+
+#: What users' own cases are most often like. Values do not matter, but which terms are on does.
+_VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "baroclinic": ("baroclinic", {"physics": _OCEAN, "tracers": {"T": {}, "dye": {}}}),
+    "baroclinic, viscous": ("baroclinic", {"physics": _OCEAN | {"viscosity": 1}, "tracers": {"T": {}, "dye": {}}}),
+    "baroclinic, mixed": ("baroclinic", {"physics": _OCEAN | {"viscosity": 1, "diffusivity": 1}, "tracers": {"T": {}}}),
+    "shallow water": ("shallow-water", {}),
+    "shallow water, linear": ("shallow-water", {"physics": {"nonlinear": False}}),
+    "shallow water, tidal": ("shallow-water", {"physics": _SEA, "boundary": _TIDE}),
+    "shallow water, sphere": ("shallow-water", {"physics": {"coriolis": "latitude"}, "mesh": _SPHERE}),
+}
+
+
+def _run(case: Case) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Run(case, Path(folder), picture=False).execute(progress=False)
+
+
+def _built_in(name: str) -> None:
+    """One step on a very coarse mesh: a kernel does not depend on the mesh."""
+    mesh = Case(name).get("mesh")
+    coarse = [f"mesh.size={2e7 if mesh['shape'] == 'sphere' else 1e9}"] if "size" in mesh else []
+    _run(Case(name, [*coarse, "time.end=1e-3", "output.every=1e-3"]))
+
+
+def _variant(model: str, settings: dict[str, Any]) -> None:
+    defaults = {"model": model, "mesh": _PLANE, "time": {"end": 1e-3}, "output": {"every": 1e-3}}
+    _run(Case("variant.toml", settings=defaults | settings))
+
+
+def set_ups() -> dict[str, Callable[[], object]]:
+    """For each name, what asks for its kernels."""
+    return {
+        **{name: partial(_built_in, name) for name in BUILT_IN},
+        **{name: partial(_variant, *variant) for name, variant in _VARIANTS.items()},
+        "benchmark": lambda: workloads.ocean(2).step(),
+    }

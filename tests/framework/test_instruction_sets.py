@@ -1,0 +1,45 @@
+"""A part of the generator's and the solvers' tests, at each width, with each compiler, and under the sanitiser."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from formlang.compiler.toolchain import target
+
+HERE = Path(__file__).parent
+TESTS = [
+    f"{HERE}/test_generator.py::test_prisms[P1DG-L1DG]",
+    f"{HERE}/test_generator.py::test_triangles[P1DG]",
+    f"{HERE}/test_solvers.py::test_generated_solvers_match_lu[multiplier]",
+    f"{HERE}/test_solvers.py::test_generated_solvers_match_lu[krylov]",
+    f"{HERE}/test_limiter.py::test_bounds_and_conserves",
+]
+STRICT = "-Wall -Werror"
+
+
+def run_tests(**settings):
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *TESTS]
+    done = subprocess.run(command, env={**os.environ, **settings}, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+
+
+# Eight lanes use AVX-512 where the processor has it, and pairs of narrower vectors elsewhere.
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize(("instructions", "lanes"), [("", "8"), ("avx2", "4"), ("baseline", "2")])
+def test_widths(compiler, instructions, lanes):
+    if not shutil.which(compiler) or (instructions == "avx2" and target().name.endswith("baseline")):
+        pytest.skip(f"needs {compiler} and a processor with {instructions or 'vectors'}")
+    run_tests(CC=compiler, FORMLANG_ISA=instructions, FORMLANG_LANES=lanes, FORMLANG_CFLAGS=STRICT)
+
+
+def test_address_sanitiser():
+    if not shutil.which("gcc"):
+        pytest.skip("needs gcc")
+    library = subprocess.run(["gcc", "-print-file-name=libasan.so"], capture_output=True, text=True, check=True).stdout.strip()
+    if not Path(library).is_absolute():
+        pytest.skip("needs libasan")
+    run_tests(CC="gcc", FORMLANG_CFLAGS="-O1 -fsanitize=address", LD_PRELOAD=library, ASAN_OPTIONS="detect_leaks=0")
