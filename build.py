@@ -19,7 +19,9 @@ FOLDER = ROOT / "kernels_generated"
 def _import_checkout() -> None:
     """Import formlang from here, with models/ and kernels_generated/ inside it, installed or not."""
     places = [str(ROOT / "formlang"), str(ROOT)]
-    spec = importlib.util.spec_from_file_location("formlang", ROOT / "formlang/__init__.py", submodule_search_locations=places)
+    spec = importlib.util.spec_from_file_location(
+        "formlang", ROOT / "formlang/__init__.py", submodule_search_locations=places
+    )
     assert spec and spec.loader
     sys.modules["formlang"] = package = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(package)
@@ -44,7 +46,9 @@ def build_kernels() -> int:
             path.unlink()
     manifest = {"format_version": 1, "target": toolchain.target().name, "kernels": sorted(collection.kernels)}
     (FOLDER / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n")
-    print(f"{len(collection.built)} built and {len(collection.kernels) - len(collection.built)} current, in {time.perf_counter() - start:.0f} s")
+    print(
+        f"{len(collection.built)} built and {len(collection.kernels) - len(collection.built)} current, in {time.perf_counter() - start:.0f} s"
+    )
     return 0
 
 

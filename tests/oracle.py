@@ -21,7 +21,9 @@ def local_nodes(element):
     if element.startswith("P1NC"):
         return (1 - corners) / 2
     edges = [
-        (1 - k / degree) * corners[(e + 1) % 3] + k / degree * corners[(e + 2) % 3] for e in range(3) for k in range(1, degree)
+        (1 - k / degree) * corners[(e + 1) % 3] + k / degree * corners[(e + 2) % 3]
+        for e in range(3)
+        for k in range(1, degree)
     ]
     return np.array([*corners[: 3 * bool(degree)], *edges, *[np.full(3, 1 / 3)] * (degree in (0, 3))])
 
@@ -30,7 +32,9 @@ class Surface:
     def __init__(self, base, period):
         self.base, self.period, self.corners = base, np.array(period), base.points[base.triangles]
         self.frames = [self._frame(corners) for corners in self.corners]
-        self.flat = np.array([(corners - corners.mean(0)) @ frame.T for corners, frame in zip(self.corners, self.frames)])
+        self.flat = np.array(
+            [(corners - corners.mean(0)) @ frame.T for corners, frame in zip(self.corners, self.frames)]
+        )
         self.areas = np.abs(np.linalg.det(self.flat[:, 1:] - self.flat[:, :1])) / 2
         self.edges = {}
         for cell, corner in product(range(len(self.corners)), range(3)):
@@ -79,7 +83,9 @@ class Side:
     def reference(self, source, component):
         """Columns: the value, and its derivatives along the layer and along the reference height."""
         space, corners = source.space, self.surface.flat[self.cell] @ self.turn.T
-        dofs = self.values(source).reshape(-1, self.vertical_count(space), space.width)[self.surface.numbers(space.element)[self.cell]]
+        dofs = self.values(source).reshape(-1, self.vertical_count(space), space.width)[
+            self.surface.numbers(space.element)[self.cell]
+        ]
         if space.turns:
             dofs = np.concatenate([dofs[..., :2] @ self.turn.T, dofs[..., 2:]], -1)
         order = int(space.vertical[1]) if space.vertical else 0
@@ -95,7 +101,9 @@ class Side:
                 exponents[:, axis] = np.maximum(exponents[:, axis] - 1, 0)
             return factors * (points[:, None] ** exponents).prod(2)
 
-        nodes = [[*node @ corners / size, a / max(order, 1)] for node in local_nodes(space.element) for a in range(order + 1)]
+        nodes = [
+            [*node @ corners / size, a / max(order, 1)] for node in local_nodes(space.element) for a in range(order + 1)
+        ]
         coefficients = np.linalg.solve(monomials(np.array(nodes)), dofs.ravel())
         points = np.c_[self.weights @ corners / size, self.heights]
         return np.stack([monomials(points, axis) @ coefficients for axis in (None, 0, 1, 2)], 1)
@@ -107,7 +115,9 @@ class Side:
         return layers * order + 1 if space.vertical in ("L1", "L2") else layers * (order + 1)
 
     def at(self, weights):
-        return Side(self.surface, self.mesh, self.values, self.cell, self.layer, weights, np.zeros(len(weights)), self.turn)
+        return Side(
+            self.surface, self.mesh, self.values, self.cell, self.layer, weights, np.zeros(len(weights)), self.turn
+        )
 
     def terminal(self, terminal):
         source, component = terminal.source, terminal.component
@@ -154,7 +164,11 @@ def _cells(integral, surface, values):
 def _lids(integral, surface, values):
     mesh, (points, weights) = integral.mesh, triangle_rule(integral.degree[0])
     points, last = np.c_[1 - points.sum(1), points], mesh.layers - 1
-    stacks = {"ds_t": [[(last, 1)]], "ds_b": [[(0, 0)]], "dS_h": [[(a, 1), (b, 0)] for a, b in pairwise(range(last + 1))]}
+    stacks = {
+        "ds_t": [[(last, 1)]],
+        "ds_b": [[(0, 0)]],
+        "dS_h": [[(a, 1), (b, 0)] for a, b in pairwise(range(last + 1))],
+    }
     for cell, stack in product(range(len(surface.areas)), stacks[integral.region.value]):
         sides = [Side(surface, mesh, values, cell, k, points, np.full(len(points), float(end))) for k, end in stack]
         upward = np.c_[-sides[0].z[:, 1:3], np.ones(len(points))]

@@ -20,7 +20,9 @@ def distorted(nx=3, ny=2, periodic=None, seed=0):
 def globe(seed=0):
     """An icosahedron, turned at random, with triangles of both orientations."""
     random, regular = np.random.default_rng(seed), fl.icosahedral_mesh(0, 1.0)
-    return fl.Mesh(regular.points @ np.linalg.qr(random.normal(size=(3, 3)))[0], random.permuted(regular.triangles, axis=1))
+    return fl.Mesh(
+        regular.points @ np.linalg.qr(random.normal(size=(3, 3)))[0], random.permuted(regular.triangles, axis=1)
+    )
 
 
 def field(space, random, low=0.5, high=1.5):

@@ -13,7 +13,7 @@ from ..compiler import kernels
 from ..compiler.library import obtain
 from ..compiler.signature import Inputs
 from ..language.checks import form_mesh
-from ..language.forms import Form
+from ..language.forms import Form, Region
 from ..language.terminals import TestFunction, TrialFunction
 from ..language.transforms import derivative
 from .calls import FormCall
@@ -36,8 +36,10 @@ class ColumnSolver:
         self.unknowns, self.structure, self.tolerance = unknowns, structure, tolerance
         reaches = structure.reaches(unknowns)
         self.linear, coupled = structure.is_linear_in(unknowns), "across" in reaches
-        # A stiff system rounds less as a correction to a near answer. Any other needs no start at all.
-        self._corrects = coupled or not self.linear or {"above", "below"} <= reaches
+        # A stiff system rounds less as a correction to a near answer, and so does one that undoes an assembly,
+        # whose rounding would otherwise add up over the steps. Any other needs no start at all.
+        undoes = any(integral.region is Region.NODES for integral in form.integrals)
+        self._corrects = coupled or undoes or not self.linear or {"above", "below"} <= reaches
         self.method = "krylov" if coupled else "in-cell"
         if not coupled and (reaches - {"own"} or any(u.space.shared_along for u in unknowns)):
             self.method = "sweep" if len(reaches & {"above", "below"}) == 1 else "tridiagonal"

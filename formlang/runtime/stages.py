@@ -10,7 +10,7 @@ from ..language.forms import Form
 from ..language.measures import dP
 from ..language.terminals import Constant, TestFunction
 from ..language.transforms import derivative, equation, replace
-from .assembly import Assembler
+from .assembly import Assembler, form_title
 from .functions import Function
 from .solving import Solver
 from .structure import analyse
@@ -29,23 +29,28 @@ class TendencyStages:
         options: dict[str, Any],
     ) -> None:
         self.unknowns, self.tableau = unknowns, tableau
-        # The solver writes the last stage's tendencies, and earlier stages keep a copy.
         self._tendencies = [[Function(u.space, f"Dt({u.name})") for u in unknowns] for _ in tableau.b]
-        newest = self._tendencies[-1]
-        tests: dict[Any, Any] = {TestFunction(u): TestFunction(k) for u, k in zip(unknowns, newest)}
-        self.solvers = [Solver(replace(derivative(content, unknowns, newest) + rest, tests), newest, **options)]
+        self.solvers: list[Solver] = []
+        for tendencies in reversed(self._tendencies):
+            tests: dict[Any, Any] = {TestFunction(u): TestFunction(k) for u, k in zip(unknowns, tendencies)}
+            form = replace(derivative(content, unknowns, tendencies) + rest, tests)
+            self.solvers.insert(0, Solver(form, tendencies, **{"name": form_title(rest), **options}))
+            # Stages share one kernel, but would each need their own LU. Then the last one's serves all.
+            if "sparse" in self.solvers[0].methods:
+                break
 
     def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant) -> None:
         """Advance the unknowns, whose values `starts` holds too."""
-        tableau, last = self.tableau, len(self.tableau.b) - 1
+        tableau = self.tableau
         for stage, weights in enumerate([*tableau.a[1:], tableau.b]):
             time.assign(t + tableau.c[stage] * dt)
-            self.solvers[0].solve()
-            known = [*self._tendencies[:stage], self._tendencies[last]]
+            solver = self.solvers[min(stage, len(self.solvers) - 1)]
+            solver.solve()
             for index, unknown in enumerate(self.unknowns):
-                unknown.assign_sum([(1, starts[index]), *((dt * w, k[index]) for w, k in zip(weights, known))])
-                if stage < last:
-                    self._tendencies[stage][index].assign(known[-1][index])
+                if (kept := self._tendencies[stage][index]) is not solver.unknowns[index]:
+                    kept.assign(solver.unknowns[index])
+                rates = [(dt * weight, k[index]) for weight, k in zip(weights[: stage + 1], self._tendencies)]
+                unknown.assign_sum([(1, starts[index]), *rates])
 
 
 class ContentStages:

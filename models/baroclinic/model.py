@@ -33,6 +33,7 @@ from . import momentum, surface, transport
 from .diffusion import horizontal_diffusion, vertical_diffusion
 from .flow import Flow
 from .openings import Opening
+from .splitting import Weights
 from .stability import StepLimit
 from .stepper import Stepper
 
@@ -91,7 +92,7 @@ class Baroclinic(Model):
         self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
         self.tracers = {name: Function(flow.scalars, name) for name in tracer_names(tracers)}
         self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
-        self._scheme = as_scheme(scheme)
+        self._weights = Weights(as_scheme(scheme))
         self._tolerance, self._limited = float(positive("tolerance", tolerance)), limiter
         if isinstance(gamma, str) and gamma != "auto":
             raise InputError(f"gamma must be a speed in m/s or 'auto', not {gamma!r}.")
@@ -256,7 +257,7 @@ class Baroclinic(Model):
             flow,
             self.tracers,
             self.equations,
-            self._scheme,
+            self._weights,
             self._tolerance,
             self.time,
             self._derived,

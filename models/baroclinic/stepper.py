@@ -42,13 +42,13 @@ class Stepper:
         flow: Flow,
         tracers: Mapping[str, Function],
         equations: Equations,
-        scheme: Any,
+        weights: Weights,
         tolerance: float,
         time: Constant,
         derived: Mapping[Function, Expression],
         stage_flux: Function | None,
     ) -> None:
-        self.flow, self.time, self.weights = flow, time, Weights(scheme)
+        self.flow, self.time, self.weights = flow, time, weights
         self._derived = [Interpolator(expression, field) for field, expression in derived.items()]
         self._stage_flux = stage_flux
         form, u, eta = equations.form, flow.mean_velocity, flow.elevation

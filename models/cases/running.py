@@ -58,7 +58,9 @@ def _noting_signals() -> Iterator[list[int]]:
 class Run:
     """All input is checked, and the model built, before anything is written."""
 
-    def __init__(self, case: Case, folder: Path, *, resume: bool = False, overwrite: bool = False, picture: bool = True) -> None:
+    def __init__(
+        self, case: Case, folder: Path, *, resume: bool = False, overwrite: bool = False, picture: bool = True
+    ) -> None:
         self._started = time.perf_counter()
         self.case, self.folder = case, folder
         found, saved = world().first(lambda: (has_results(folder), (folder / CHECKPOINT).exists()))

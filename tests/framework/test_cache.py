@@ -60,6 +60,8 @@ def test_no_openmp_and_no_writable_cache_have_fallbacks(tmp_path):
     assert "has no OpenMP" in said and "cannot be written" in said
 
 
-@pytest.mark.parametrize(("compiler", "message"), [("no-such-compiler", "CC names 'no-such-compiler'"), ("false", "failed with status 1")])
+@pytest.mark.parametrize(
+    ("compiler", "message"), [("no-such-compiler", "CC names 'no-such-compiler'"), ("false", "failed with status 1")]
+)
 def test_a_bad_compiler_gets_one_message(tmp_path, compiler, message):
     assert message in start(tmp_path, CC=compiler).communicate()[1]

@@ -34,7 +34,11 @@ def random_form(mesh, fields, arguments, random):
     def pick(options):
         return options[random.integers(len(options))]
 
-    measures = [fl.dx, fl.ds("west"), fl.dS] if not mesh.extruded else [fl.dx, fl.ds_v(without="west"), fl.dS_v, fl.dS_h, fl.ds_t, fl.ds_b]
+    measures = (
+        [fl.dx, fl.ds("west"), fl.dS]
+        if not mesh.extruded
+        else [fl.dx, fl.ds_v(without="west"), fl.dS_v, fl.dS_h, fl.ds_t, fl.ds_b]
+    )
     geometry = [*fl.SpatialCoordinate(mesh), fl.CellVolume(mesh), fl.Constant(0.3)]
     if mesh.extruded:
         geometry += [fl.LayerThickness(mesh), fl.LayerFraction(mesh), fl.grad_layer(fl.height(mesh))[0]]
@@ -80,7 +84,16 @@ def test_triangles(element):
 
 @pytest.mark.parametrize(
     ("element", "vertical"),
-    [("P0", "L2DG"), ("P1", "L1"), ("P2", "L0"), ("P3", "L0"), ("P1DG", "L1DG"), ("P2DG", "L2DG"), ("P3DG", "L1"), ("P1NC", "L2")],
+    [
+        ("P0", "L2DG"),
+        ("P1", "L1"),
+        ("P2", "L0"),
+        ("P3", "L0"),
+        ("P1DG", "L1DG"),
+        ("P2DG", "L2DG"),
+        ("P3DG", "L1"),
+        ("P1NC", "L2"),
+    ],
 )
 def test_prisms(element, vertical):
     random = np.random.default_rng(ELEMENTS.index(element))
@@ -96,7 +109,9 @@ def test_prism_matrices_with_base_arguments(test, trial):
     spaces = [fl.FunctionSpace(mesh, element, vertical=vertical) for element, vertical in (test, trial)]
     surface = fl.FunctionSpace(mesh.base, "P1DG")
     fields = [field(spaces[0], random), field(surface, random)]
-    arguments = [[role(space), role(space), role(surface)] for role, space in zip((fl.TestFunction, fl.TrialFunction), spaces)]
+    arguments = [
+        [role(space), role(space), role(surface)] for role, space in zip((fl.TestFunction, fl.TrialFunction), spaces)
+    ]
     check(random_form(mesh, fields, arguments, random), random)
 
 
@@ -105,7 +120,10 @@ def test_functionals_and_base_tests_on_prisms():
     mesh = moving_prisms(distorted(2, 2), random)
     fields = [field(fl.FunctionSpace(mesh, "P1DG", vertical="L1DG"), random)]
     check(random_form(mesh, fields, [], random), random)
-    check(random_form(mesh, fields, [[fl.TestFunction(fl.FunctionSpace(mesh.base, e)) for e in ("P1", "P1DG")]], random), random)
+    check(
+        random_form(mesh, fields, [[fl.TestFunction(fl.FunctionSpace(mesh.base, e)) for e in ("P1", "P1DG")]], random),
+        random,
+    )
 
 
 def flux_form(u, c, mesh):
@@ -121,7 +139,10 @@ def flux_form(u, c, mesh):
 def test_sphere(prisms):
     random = np.random.default_rng(3)
     mesh, vertical = (moving_prisms(globe(), random, layers=2), "L1DG") if prisms else (globe(), None)
-    u, c = (field(fl.FunctionSpace(mesh, e, vertical=vertical, components=k), random, -1, 1) for e, k in (("P1DG", 2), ("P2", None)))
+    u, c = (
+        field(fl.FunctionSpace(mesh, e, vertical=vertical, components=k), random, -1, 1)
+        for e, k in (("P1DG", 2), ("P2", None))
+    )
     check(flux_form(u, c, mesh), random)
 
 
@@ -154,7 +175,9 @@ def test_second_derivatives_on_sloping_prisms():
     x, y, z = fl.SpatialCoordinate(mesh)
     exact = x * z + 2 * y * z + 3 * z**2 + 4 * x * y + 5 * x**2
     c = fl.Function(fl.FunctionSpace(mesh, "P2", vertical="L2")).interpolate(exact)
-    assert np.allclose(fl.Probe(fl.grad(fl.grad(c)), [0.4, 0.3, -0.7])(), [[10, 4, 1], [4, 0, 2], [1, 2, 6]], atol=1e-11)
+    assert np.allclose(
+        fl.Probe(fl.grad(fl.grad(c)), [0.4, 0.3, -0.7])(), [[10, 4, 1], [4, 0, 2], [1, 2, 6]], atol=1e-11
+    )
     assert fl.assemble(fl.div(fl.grad(c)) * fl.dx(degree=2)) == pytest.approx(16 * 1.4, rel=1e-12)
 
 

@@ -39,7 +39,9 @@ def test_widths(compiler, instructions, lanes):
 def test_address_sanitiser():
     if not shutil.which("gcc"):
         pytest.skip("needs gcc")
-    library = subprocess.run(["gcc", "-print-file-name=libasan.so"], capture_output=True, text=True, check=True).stdout.strip()
+    library = subprocess.run(
+        ["gcc", "-print-file-name=libasan.so"], capture_output=True, text=True, check=True
+    ).stdout.strip()
     if not Path(library).is_absolute():
         pytest.skip("needs libasan")
     run_tests(CC="gcc", FORMLANG_CFLAGS="-O1 -fsanitize=address", LD_PRELOAD=library, ASAN_OPTIONS="detect_leaks=0")

@@ -60,7 +60,12 @@ def test_shapes_are_checked(salinity):
 
 def test_tags():
     square = fl.rectangle_mesh(2, 2, 2, 2)
-    mesh = fl.Mesh(square.points, square.triangles, {"ocean": [[0, 1], [1, 2]], 7: [[2, 1]], "line": [[1, 4]]}, tag_numbers={"ocean": 1})
+    mesh = fl.Mesh(
+        square.points,
+        square.triangles,
+        {"ocean": [[0, 1], [1, 2]], 7: [[2, 1]], "line": [[1, 4]]},
+        tag_numbers={"ocean": 1},
+    )
 
     def length(measure):
         return fl.assemble(1 * measure(domain=mesh))
@@ -109,7 +114,10 @@ def test_bad_meshes():
         (lambda: fl.Mesh(square, [[0, 1, 1]]), "no area"),
         (lambda: fl.Mesh(square, [[0, 1, 2], [0, 1, 3]]), "overlap"),
         (lambda: fl.Mesh(square, [[0, 1, 2]], {"a": [[0, 3]]}), "share no edge"),
-        (lambda: fl.extrude(fl.Mesh(square, [[0, 1, 2]], depth=[1, 0, 1, 1]), 2), "triangle 0 has no thickness.*vertex 1"),
+        (
+            lambda: fl.extrude(fl.Mesh(square, [[0, 1, 2]], depth=[1, 0, 1, 1]), 2),
+            "triangle 0 has no thickness.*vertex 1",
+        ),
         (lambda: fl.extrude(distorted(), [0, 0.6, 0.5, 1], 1), "increase"),
         (lambda: fl.extrude(distorted(), 10**12, 1), "GB"),
         (lambda: fl.rectangle_mesh(10**6, 10**6, 1, 1), "GB"),
@@ -162,12 +170,16 @@ def test_names_are_only_text():
 def test_deep_nesting_stays_small_and_too_much_is_refused():
     c = fl.Function(fl.FunctionSpace(distorted(), "P1DG")).interpolate(0.5)
     nested, value = c, 0.5
-    for _ in range(25):
-        nested, value = nested / (1 + fl.exp(-nested, evaluate=False)) + 1, value / (1 + np.exp(-value)) + 1
+    for level in range(30):
+        # Some levels use the one below twice, so that the tree is far larger than the graph.
+        top, number = (nested, value) if level % 5 == 0 else (2, 2)
+        nested, value = top / (1 + fl.exp(-nested)), number / (1 + np.exp(-value))
     assert (nested * dx).degrees[0][2] == (2,)
     assert fl.assemble(nested * dx) == pytest.approx(value, rel=1e-13)
     with pytest.raises(fl.FormError, match="the limit is"):
-        fl.assemble(sympy.Add(*(sympy.Pow(c.symbolic, k, evaluate=False) for k in range(2, 11_000)), evaluate=False) * dx)
+        fl.assemble(
+            sympy.Add(*(sympy.Pow(c.symbolic, k, evaluate=False) for k in range(2, 11_000)), evaluate=False) * dx
+        )
 
 
 def test_each_sum_over_nodes_keeps_its_own_element():

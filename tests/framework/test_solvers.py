@@ -12,7 +12,9 @@ def systems(name):
     """A linear form, its unknowns, and the solver that it should get."""
     random = np.random.default_rng(0)
     mesh = moving_prisms(distorted(), random)
-    space = fl.FunctionSpace(mesh, "P2DG" if name == "quadratic" else "P1DG", vertical="L2" if name == "continuous" else "L1DG")
+    space = fl.FunctionSpace(
+        mesh, "P2DG" if name == "quadratic" else "P1DG", vertical="L2" if name == "continuous" else "L1DG"
+    )
     c, f = fl.Function(space), field(space, random)
     v, n = fl.TestFunction(c), fl.FacetNormal(mesh)
     mass = (f * c - 1) * v * dx
@@ -48,7 +50,19 @@ def test_a_zero_pivot_falls_back():
     assert np.allclose(u.values, [2, -1], atol=1e-13)
 
 
-@pytest.mark.parametrize(("element", "vertical"), [("P1", None), ("P2", None), ("P3", None), ("P1NC", None), ("P1DG", None), ("P2DG", None), ("P1", "L1"), ("P2", "L2")])
+@pytest.mark.parametrize(
+    ("element", "vertical"),
+    [
+        ("P1", None),
+        ("P2", None),
+        ("P3", None),
+        ("P1NC", None),
+        ("P1DG", None),
+        ("P2DG", None),
+        ("P1", "L1"),
+        ("P2", "L2"),
+    ],
+)
 def test_poisson_converges(element, vertical):
     errors, degree = [], int(element[1])
     for count in (4, 8) if vertical else (12, 24):
@@ -61,9 +75,17 @@ def test_poisson_converges(element, vertical):
         form = (fl.dot(fl.grad(u), fl.grad(v)) + fl.div(fl.grad(exact)) * v) * dx
         if element.endswith("DG"):
             penalty = 10 * degree**2 * count
-            form += (penalty * jump(u) * jump(v) - fl.dot(avg(fl.grad(u)), jump(v, n)) - fl.dot(avg(fl.grad(v)), jump(u, n))) * dS
+            form += (
+                penalty * jump(u) * jump(v) - fl.dot(avg(fl.grad(u)), jump(v, n)) - fl.dot(avg(fl.grad(v)), jump(u, n))
+            ) * dS
             form += ((penalty * v - fl.dot(fl.grad(v), n)) * (u - exact) - fl.dot(fl.grad(u), n) * v) * fl.ds
-        fl.solve(form, u, [] if element.endswith("DG") else fl.DirichletBC(u, exact, ["on_boundary", *["top", "bottom"] * bool(vertical)]))
+        fl.solve(
+            form,
+            u,
+            []
+            if element.endswith("DG")
+            else fl.DirichletBC(u, exact, ["on_boundary", *["top", "bottom"] * bool(vertical)]),
+        )
         errors.append(np.sqrt(fl.assemble((u - exact) ** 2 * dx(degree=2 * degree + 2))))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(degree + 1, abs=0.1)
 

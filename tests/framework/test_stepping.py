@@ -5,7 +5,17 @@ from samples import distorted, field, moving_prisms
 import formlang as fl
 from formlang import Dt, dx
 
-ORDERS = {"euler": 1, "heun": 2, "ssprk3": 3, "rk4": 4, "backward-euler": 1, "crank-nicolson": 2, "dirk22": 2, "ars222": 2, "ars443": 3}
+ORDERS = {
+    "euler": 1,
+    "heun": 2,
+    "ssprk3": 3,
+    "rk4": 4,
+    "backward-euler": 1,
+    "crank-nicolson": 2,
+    "dirk22": 2,
+    "ars222": 2,
+    "ars443": 3,
+}
 MIDPOINT = fl.Tableau([[0.5]], [1])
 
 
@@ -45,7 +55,11 @@ def test_content_is_conserved_on_a_moving_mesh(scheme):
     mesh = moving_prisms(distorted(), random)
     c, eta = field(fl.FunctionSpace(mesh, "P1DG", vertical="L1DG"), random), mesh.elevation
     v, start, before = fl.TestFunction(c), fl.assemble(c * dx), eta.values
-    form = Dt(c) * v * dx + fl.implicit(fl.jump(c) * fl.jump(v) * fl.dS_h) / 10 + (Dt(eta) - 0.5) * fl.TestFunction(eta) * dx
+    form = (
+        Dt(c) * v * dx
+        + fl.implicit(fl.jump(c) * fl.jump(v) * fl.dS_h) / 10
+        + (Dt(eta) - 0.5) * fl.TestFunction(eta) * dx
+    )
     fl.TimeStepper(form, [c, eta], scheme=scheme, dt=0.05).advance(1)
     assert np.allclose(eta.values, before + 0.5)
     assert fl.assemble(c * dx) == pytest.approx(start, rel=1e-14)
