@@ -47,7 +47,8 @@ def build_kernels() -> int:
     manifest = {"format_version": 1, "target": toolchain.target().name, "kernels": sorted(collection.kernels)}
     (FOLDER / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n")
     print(
-        f"{len(collection.built)} built and {len(collection.kernels) - len(collection.built)} current, in {time.perf_counter() - start:.0f} s"
+        f"{len(collection.built)} built and {len(collection.kernels) - len(collection.built)} current, "
+        f"in {time.perf_counter() - start:.0f} s"
     )
     return 0
 

@@ -96,7 +96,10 @@ def horizontal_slice(
 
 def vertical_section(model: Model, field: Expression, start: ArrayLike, end: ArrayLike, *, count: int = 300) -> Cut:
     """A scalar between two places, from the bed to the surface."""
-    mesh, points = _prisms(model, "a section"), to_points(model.base, np.linspace(start, end, count))
+    mesh, points = (
+        _prisms(model, "a section"),
+        to_points(model.base, np.linspace(np.asarray(start), np.asarray(end), count)),
+    )
     z, grid = _column(model, points, 4 * mesh.layers + 1)
     distance = np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))] / 1e3
     values = Probe(field, grid, mesh=mesh, outside=np.nan)()
@@ -106,7 +109,7 @@ def vertical_section(model: Model, field: Expression, start: ArrayLike, end: Arr
 def vertical_profile(model: Model, field: Expression, place: ArrayLike) -> Cut:
     """A scalar at one place, from the bed to the surface."""
     mesh = _prisms(model, "a profile")
-    z, grid = _column(model, to_points(model.base, [place]), 4 * mesh.layers + 1)
+    z, grid = _column(model, to_points(model.base, np.atleast_2d(place)), 4 * mesh.layers + 1)
     values = Probe(field, grid[:, 0], mesh=mesh)()
     return Cut(values, z[:, 0], values, ("", "z (m)"))
 

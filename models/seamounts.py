@@ -56,7 +56,7 @@ def aquaplanet(base: Mesh, relative_height: float, speed: float, **keywords: Any
 
 @dataclass(frozen=True)
 class Seamount:
-    """One of the papers' runs. The mesh is finest within `reach` of the line from the summit to `wake` (east, north)."""
+    """A published run. The mesh is finest within `reach` of the line from the summit to `wake` (east, north)."""
 
     relative_height: float
     speed: float

@@ -133,7 +133,7 @@ class Graph:
 
     def product(self, factors: Iterable[Node]) -> Node:
         """A product, from its most hoistable factors on."""
-        return math.prod(sorted(factors, key=lambda factor: _rank(factor.unsigned()[1])), start=self.one)  # type: ignore[call-overload]
+        return math.prod(sorted(factors, key=lambda factor: _rank(factor.unsigned()[1])), start=self.one)
 
     def dot(self, weights: Sequence[Node], values: Sequence[Node]) -> Node:
         """A weighted sum, with one multiplication for each distinct weight."""

@@ -12,7 +12,7 @@ Rule = tuple[Floats, Floats]
 
 # Symmetric rules (Dunavant 1985) as orbits: a weight, then the free barycentric coordinates.
 # These are first guesses, which Newton's method takes to round-off.
-_ORBITS = {
+_ORBITS: dict[int, list[tuple[float, ...]]] = {
     4: [(0.2234, 0.4459), (0.1100, 0.0916)],
     5: [(0.2250,), (0.1324, 0.4701), (0.1259, 0.1013)],
     6: [(0.1168, 0.2493), (0.0508, 0.0631), (0.0829, 0.0531, 0.3104)],

@@ -278,7 +278,8 @@ def _time_axis(path: FilePath, variable: Any, start: Date | None) -> TimeAxis:
         moments = netCDF4.num2date(values, units, calendar)
         # Days stored as floats miss the whole second by microseconds.
         dates = [
-            datetime(*m.timetuple()[:6]) + timedelta(seconds=round(m.microsecond / 1e6, 3)) for m in np.ravel(moments)
+            datetime(*m.timetuple()[:6]) + timedelta(seconds=round(m.microsecond / 1e6, 3))
+            for m in np.asarray(moments).flat
         ]
     except (ValueError, OverflowError, TypeError) as fault:
         raise InputError(

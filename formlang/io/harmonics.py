@@ -40,7 +40,7 @@ def harmonic_analysis(
     `values` has time as its first axis; the results have the constituent there instead.
     """
     check_resolved(times, constituents)
-    angles, records = np.outer(times, frequencies_of(constituents)), np.asarray(values, float)
+    angles, records = np.outer(np.asarray(times, float), frequencies_of(constituents)), np.asarray(values, float)
     basis = np.c_[np.cos(angles), np.sin(angles), np.ones(len(angles))]
     cosine, sine = np.split(np.tensordot(np.linalg.pinv(basis), records, 1)[:-1], 2)
     return np.hypot(cosine, sine), np.degrees(np.arctan2(sine, cosine)) % 360

@@ -69,7 +69,8 @@ def write_vtu(path: str | Path, mesh: Any, fields: Mapping[str, Expression]) -> 
 def _header(layout: Sequence[tuple[str, str, int]], sizes: Sequence[int], points: int, cells: int) -> str:
     offsets = np.cumsum([0, *(8 + size for size in sizes)])
     tags = [
-        f'<DataArray type="{kind}" Name={quoteattr(name)} NumberOfComponents="{width}" format="appended" offset="{at}"/>'
+        f'<DataArray type="{kind}" Name={quoteattr(name)} NumberOfComponents="{width}" '
+        f'format="appended" offset="{at}"/>'
         for (kind, name, width), at in zip(layout, offsets)
     ]
     return (

@@ -135,7 +135,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks of the cells that can be read in one way only."""
-        marks = set()
+        marks: set[str] = set()
         for cell in {cell for row in self.rows for cell in row if "," in cell or "." in cell}:
             readable = [mark for mark in ".," if _number(cell, mark) is not None]
             marks.update(readable if len(readable) == 1 else ())

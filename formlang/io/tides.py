@@ -140,7 +140,11 @@ def _constituents(table: Table) -> tuple[list[str], Floats, _Complex]:
         if values is None and any(key_of(name).startswith(stem[:3] + stem[3:5]) for name in table.names):
             raise table.lacks("'nodal_factor'" if stem == "nodal" else "'equilibrium_argument_deg'")
     turn = np.exp(-1j * np.radians(np.zeros(len(names)) if arguments is None else arguments))
-    return names, _frequencies(table, names), amplitudes * (1.0 if factors is None else factors) * turn
+    return (
+        names,
+        _frequencies(table, names),
+        np.asarray(amplitudes * (1.0 if factors is None else factors) * turn, complex),
+    )
 
 
 def _frequencies(table: Table, names: list[str]) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Variable:
     attributes: Mapping[str, str]
 
 
-def open_dataset(path: Path, mode: str = "r") -> Any:
+def open_dataset(path: Path, mode: Literal["r", "w", "a"] = "r") -> Any:
     """A NetCDF dataset. The library is loaded only here, since it is slow to import."""
     import netCDF4
 

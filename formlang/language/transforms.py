@@ -93,7 +93,7 @@ def action(form: Form, field: Field) -> Form:
 
 def equation(form: Form, tests: Sequence[Argument]) -> Form:
     """The part of a form that some of its test functions multiply."""
-    others = {test: 0 for test in form.tests if test not in tests}
+    others: dict[Any, Any] = {test: 0 for test in form.tests if test not in tests}
     integrals: list[Integral] = []
     for integral in form.integrals:
         if any(test in integral.sources for test in tests):

@@ -107,7 +107,7 @@ class MatrixBuilder:
     def _merge(self, pairs: list[tuple[int, ...]]) -> tuple[Ints, Any, Any, tuple[int, int]]:
         from scipy.sparse import coo_matrix
 
-        inputs, starts, shape = self._call.inputs, {}, []
+        inputs, starts, shape = self._call.inputs, dict[int, int](), []
         for arguments in (self.tests, self.trials):
             ends = np.cumsum([0, *(numbering(_numbered_space(a.space)).size for a in arguments)])
             starts |= {inputs.slots[argument]: start for argument, start in zip(arguments, ends)}
@@ -129,10 +129,9 @@ def _turning(arguments: Sequence[Argument]) -> Any:
     if all(_numbered_space(space) == space for space in spaces):
         return None
 
-    def build() -> Any:
-        return block_diag([
-            identity(numbering(s).size) if _numbered_space(s) == s else numbering(s.broken()).collect @ numbering(s).spread
-            for s in spaces
-        ]).tocsr()  # fmt: skip
+    def block(space: FunctionSpace) -> Any:
+        if _numbered_space(space) == space:
+            return identity(numbering(space).size)
+        return numbering(space.broken()).collect @ numbering(space).spread
 
-    return spaces[0].mesh.remember(("turning", spaces), build)
+    return spaces[0].mesh.remember(("turning", spaces), lambda: block_diag(list(map(block, spaces))).tocsr())

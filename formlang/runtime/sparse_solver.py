@@ -156,7 +156,7 @@ class SparseSolver:
         fresh = self._factors is None
         change = self._fresh_correction(state, residual) if fresh else self._correction(residual)
         history: list[tuple[Floats, Floats]] = []
-        for self.iterations in range(1, _MOST_NEWTON_STEPS + 1):  # noqa: B020
+        for self.iterations in range(1, _MOST_NEWTON_STEPS + 1):
             weights = self._weights(np.maximum(np.abs(state), np.abs(state + change)))
             size = float(np.linalg.norm(weights * change))
             if size <= self.tolerance:

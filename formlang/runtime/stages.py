@@ -68,7 +68,7 @@ class ContentStages:
         bcs: Sequence[Any],
         options: dict[str, Any],
     ) -> None:
-        self._evolving = evolving = [test.unknown for test in content.tests]
+        evolving: list[Any] = [test.unknown for test in content.tests]
         constraints = equation(rest, [test for test in rest.tests if test.unknown not in evolving])
         rest = equation(rest, content.tests)
         if isinstance(scheme, IMEX):
@@ -100,7 +100,7 @@ class ContentStages:
             self._explicit = Solver(balance, unknowns, bcs, **options)
         if constraints and not self._diagonal[0]:
             used = [form for (_, form), a in zip(halves, rows) if a[1:, 0].any()]
-            others = [test.unknown for test in constraints.tests]
+            others: list[Any] = [test.unknown for test in constraints.tests]
             own = {row for row, column, _ in analyse(constraints, others).couplings if row is column}
             if own == set(others) and any(u in form.sources for u in others for form in used):
                 self._diagnostic = Solver(constraints, others, [bc for bc in bcs if bc.unknown in own], **options)

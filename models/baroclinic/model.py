@@ -291,7 +291,7 @@ def _equation_of_state(
         return [], None
     if not callable(density) or isinstance(density, Function):
         raise InputError(f"density must be a function of the tracers, such as lambda T: -0.2 * T, not {density!r}.")
-    known, arguments = {"z": z, **tracers}, {}
+    known, arguments = {"z": z, **tracers}, dict[str, Expression]()
     for name, parameter in inspect.signature(density).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
             arguments.update(tracers)

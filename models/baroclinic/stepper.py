@@ -73,7 +73,7 @@ class Stepper:
         leaving = {name: outflow(form.part(implicit=False), tracer) for name, tracer in tracers.items()}
         leaving["volume"] = outflow(form.part(implicit=False) + replace(terms_of(form, eta, True), carried), eta)
         self._outflows = {name: Assembler(flux, name="outflow") for name, flux in leaving.items() if flux}
-        self._watched = [eta, u, flow.velocity, *tracers.values(), time]
+        self._watched: list[Any] = [eta, u, flow.velocity, *tracers.values(), time]
         self._diagnosed: list[int] | None = None
 
     def take_depth_mean(self) -> None:

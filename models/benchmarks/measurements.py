@@ -104,7 +104,10 @@ def mesh(triangles: int) -> Result:
     start = time.perf_counter()
     base = workloads.basin(triangles)
     Function(FunctionSpace(base, "P1DG"))
-    tables = [base.layout.neighbours, *(base.layout.quantity(name, "own") for name in ("length", "normal0", "normal1"))]
+    tables: list[Any] = [
+        base.layout.neighbours,
+        *(base.layout.quantity(name, "own") for name in ("length", "normal0", "normal1")),
+    ]
     return {"seconds": time.perf_counter() - start, "cells": tables[0].size // 3}
 
 

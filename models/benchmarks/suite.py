@@ -146,6 +146,7 @@ class Suite:
 BENCHMARKS: dict[str, Callable[[Suite], Iterator[Row]]] = {
     rows.__name__: rows
     for rows in (
-        Suite.residual, Suite.step, Suite.stage, Suite.matrix, Suite.startup, Suite.case, Suite.threads, Suite.ranks, Suite.size,
+        Suite.residual, Suite.step, Suite.stage, Suite.matrix, Suite.startup,
+        Suite.case, Suite.threads, Suite.ranks, Suite.size,
     )
 }  # fmt: skip

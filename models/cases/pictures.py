@@ -93,7 +93,7 @@ class Picture:
             panel.draw(place)
         if figure:
             for spare in axes[count:]:
-                spare.remove()
+                figure.delaxes(spare)
             moment = f"{t / 86400:.3g} days" if t >= 2 * 86400 else f"{t / 3600:.3g} h" if t >= 3600 else f"{t:.3g} s"
             figure.suptitle(plots.plain(f"{self._name} at {moment}"))
             plots.save(figure, path)

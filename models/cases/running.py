@@ -165,4 +165,4 @@ def _fastest_place(model: Model) -> str:
     x, y = points[model.base.triangles[cell, 0]]
     depth = read_layer(at_corners(model.depth, model.base), 0)[cell].min()
     place = f"longitude {x:.4f}, latitude {y:.4f}" if degrees else f"x = {x:.6g}, y = {y:.6g}"
-    return f"The flow is fastest, {speeds[cell]:.3g} m/s, in triangle {cell} near {place}, where the depth is {depth:.3g} m."
+    return f"The flow is fastest, {speeds[cell]:.3g} m/s, in triangle {cell} near {place}, at a depth of {depth:.3g} m."

@@ -25,13 +25,14 @@ def run(arguments: argparse.Namespace) -> int:
     mesh = read_mesh(arguments.file, coordinates=arguments.coordinates, depth_positive=arguments.depth_positive)
     geometry, (points, degrees) = mesh.geometry, plots.map_points(mesh)
     print(
-        f"{mesh.name}: {len(points):,} nodes and {len(mesh.triangles):,} triangles, on the {'sphere' if mesh.curved else 'plane'}"
+        f"{mesh.name}: {len(points):,} nodes and {len(mesh.triangles):,} triangles, "
+        f"on the {'sphere' if mesh.curved else 'plane'}"
     )
     print(f"area: {geometry.areas.sum():.8g} m2; edges: {geometry.lengths.min():.4g} to {geometry.lengths.max():.4g} m")
     tagged = [
         f"{tag}{f' = {mesh.tag_numbers[tag]}' if tag in mesh.tag_numbers else ''} ({len(edges)} edges)"
         for tag, edges in mesh.tags.items()
-    ]  # type: ignore[index]
+    ]
     print(f"boundary: {(mesh.topology.partner < 0).sum():,} edges; tags: {', '.join(tagged) or 'none'}")
     # A third of the inradius over the speed of a wave is about the limit of linear elements.
     limits, unit = 2 * geometry.areas / geometry.lengths.sum(1) / 3, "m over the wave speed"

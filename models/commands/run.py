@@ -29,7 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
     folder = arguments.out or Path("output") / case.name
     job = Run(case, folder, resume=arguments.resume, overwrite=arguments.overwrite)
     try:
-        with profile() if arguments.profile else contextlib.nullcontext({}) as timings:
+        with contextlib.ExitStack() as stack:
+            timings = stack.enter_context(profile()) if arguments.profile else {}
             summary = job.execute()
     except Interrupted as stop:
         if world().rank == 0:

@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ... import (
     IMEX,
     Constant,
@@ -21,7 +19,6 @@ from ... import (
     MeshError,
     Solver,
     SolverError,
-    SpatialCoordinate,
     Tableau,
     TestFunction,
     TimeStepper,
@@ -37,7 +34,7 @@ from ... import (
 )
 from ..boundaries import OpenBoundary, open_boundaries, outflow
 from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
-from . import terms
+from . import drying, terms
 from .openings import Opening
 from .sea import Sea
 from .stability import StepLimit
@@ -52,7 +49,8 @@ class ShallowWater(Model):
 
     `flux` is "riemann", or "centred" for no dissipation at interfaces. `wind_stress` and `air_pressure` are in Pa,
     `tidal_potential` is the equilibrium tide in m, and `linear_drag` is in 1/s. With `wetting_drying`, water
-    shallower than `film` metres drains smoothly and never runs out. `scheme` is "ssprk3" by default, and "dirk22"
+    shallower than `film` metres, or than a sixteenth of the fall of the bed in its cell,
+    drains smoothly and never runs out. `scheme` is "ssprk3" by default, and "dirk22"
     with drying; an IMEX scheme takes the linear waves, rotation, drag and viscosity implicitly.
     """
 
@@ -101,11 +99,13 @@ class ShallowWater(Model):
         )
         self._scheme = as_scheme(scheme or ("dirk22" if wetting_drying else "ssprk3"))
         if wetting_drying:
-            _check_drying(self.elevation, nonlinear, self._scheme)
+            drying.check(self.elevation, nonlinear, self._scheme)
         self.depth = _depth(base, depth, self.elevation.space.triangle.degree, wetting_drying)
         level = Function(self.elevation.space, "water table") if wetting_drying else self.elevation
-        thin = positive("film", film) if wetting_drying else None
-        self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", thin)
+        #: The level that drives the flow. It is the elevation, but lies below the bed where the land is dry.
+        self.water_table = level
+        shore = drying.shore(self.depth, positive("film", film)) if wetting_drying else ()
+        self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", *shore)
         self._coefficient_element = f"P{sea.degree}DG"
         self.tracers = {name: Function(self.elevation.space, name) for name in tracer_names(tracers)}
         if limiter and self.tracers and self.elevation.space.shared_across:
@@ -264,7 +264,7 @@ class ShallowWater(Model):
         # Wide implicit steps are beyond the reach of a block-Jacobi Krylov method.
         method = "sparse" if isinstance(self._scheme, Tableau) and not self._scheme.is_explicit else "auto"
         # A uniform tracer stays uniform only as far as the free-surface equation is solved.
-        options: dict[str, Any] = {"method": method, "tolerance": 1e-13 if self.tracers else 1e-9}
+        options: dict[str, Any] = {"method": method, "tolerance": 1e-13 if self.tracers else 1e-10}
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
         self._step_limit = StepLimit(sea, self._scheme, self._damping, self._diffusivities, bool(self._boundaries))
         self._limiters = {
@@ -295,28 +295,11 @@ class ShallowWater(Model):
             self._shown = self.elevation.interpolate(self._sea.stored - self.depth).version
 
     def _take_elevation(self) -> None:
-        """Start the water table from a newly set elevation. Under dry land it is the nearest water's level."""
+        """Start the water table from a newly set elevation."""
         if self._sea.film is None or self._shown == self.elevation.version:
             return
-        from scipy.spatial import KDTree
-
-        space, level = self.elevation.space, self.elevation.values
-        wet = level + Function(space).interpolate(self.depth).values > 0
-        if wet.any():
-            position = SpatialCoordinate(self.base)
-            nodes = (
-                Function(FunctionSpace(self.base, space.element, components=len(position))).interpolate(position).values
-            )
-            level[~wet] = np.minimum(level[~wet], level[wet][KDTree(nodes[wet]).query(nodes[~wet])[1]])
-        self._sea.level.values = level
+        self._sea.level.values = drying.water_table(self.elevation, self.depth)
         self._show_elevation()
-
-
-def _check_drying(elevation: Function, nonlinear: bool, scheme: Tableau | IMEX) -> None:
-    if elevation.space.element not in ("P1DG", "P1") or not nonlinear:
-        raise InputError("wetting_drying needs the nonlinear equations, and an elevation in P1DG or P1.")
-    if isinstance(scheme, IMEX) or scheme.is_explicit:
-        raise InputError("wetting_drying needs an implicit scheme: 'dirk22', 'crank-nicolson' or 'backward-euler'.")
 
 
 def _depth(base: Mesh, depth: Expression, degree: int, may_dry: bool) -> Function:

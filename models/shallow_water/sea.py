@@ -34,7 +34,8 @@ class Interface(NamedTuple):
 class Sea:
     """`level` drives the flow. It is the elevation or, with drying, a water table that may lie below the bed.
 
-    `film` is the depth under which a cell counts as drying, or None.
+    `film` is the depth under which a cell counts as drying, or None. `tidal` is one in the cells that are
+    likely to dry, and else zero.
     """
 
     velocity: Function
@@ -44,6 +45,7 @@ class Sea:
     nonlinear: bool
     centred: bool
     film: Expression = None
+    tidal: Expression = 0
 
     @property
     def degree(self) -> int:

@@ -31,9 +31,9 @@ from .sea import Sea
 
 
 def content(value: Expression, field: Function, sea: Sea) -> Form:
-    """A value against a field's test function. With drying it is lumped, so that depths are positive at the nodes."""
+    """A value against a field's test function. Where cells dry it is lumped, so that their nodes hold the volume."""
     tested = value * TestFunction(field)
-    return tested * sea.dx if sea.film is None else tested * CellVolume(field.mesh) / 3 * dP
+    return (1 - sea.tidal) * tested * sea.dx + sea.tidal * tested * CellVolume(field.mesh) / 3 * dP
 
 
 def inertia(sea: Sea) -> Form:

@@ -1,7 +1,7 @@
 """SLIM against solutions that are known: orders in space and time, and the speed of an internal wave."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy
@@ -78,8 +78,8 @@ class Manufactured:
     """
 
     length, period = 4e4, 4e3
-    physics = {"coriolis": 1e-4, "viscosity": 200.0, "diffusivity": 100.0}  # noqa: RUF012
-    mixing = {"vertical_viscosity": 1e-2, "vertical_diffusivity": 5e-3}  # noqa: RUF012
+    physics: ClassVar[dict[str, Any]] = {"coriolis": 1e-4, "viscosity": 200.0, "diffusivity": 100.0}
+    mixing: ClassVar[dict[str, Any]] = {"vertical_viscosity": 1e-2, "vertical_diffusivity": 5e-3}
     expansion = -0.2
 
     def __init__(self, size: float, layers: int, dt: float, **options: Any) -> None:

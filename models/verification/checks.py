@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import Expression, Function, InputError, assemble, dx, inner
 from ..model import Budget, Model
@@ -39,7 +40,7 @@ class Verification:
     long: bool = False
 
 
-def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float:
+def fitted_order(sizes: ArrayLike, errors: ArrayLike) -> float:
     """The slope of the least-squares line through log(error) against log(size)."""
     return float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
 

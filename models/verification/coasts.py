@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import ShallowWater
 from ... import SpatialCoordinate, assemble, dx, harmonic_analysis, rectangle_mesh, sin, sqrt, tanh
 from ...io.cells import read_layer, vertex_means
+from .. import ShallowWater
 from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.running import Run
@@ -30,13 +30,16 @@ def thacker_bowl(cells: int, steps: int, **keywords: Any) -> dict[str, float]:
     model.elevation.interpolate(first)
     for name, tracer in model.tracers.items():
         tracer.interpolate(1 if name == "uniform" else 2 + sin(x / 2e5))
-    start, least = model.budgets(), np.inf
+    start, least, surface = model.budgets(), np.inf, model.elevation.copy()
     while model.t < period:
         model.step(period)
         least = min(least, model.elevation.copy().interpolate(model.depth + model.elevation).extremes()[0])
     inside = (1 - tanh((sqrt(x**2 + y**2) - 420e3) / 1e3)) / 2
-    error = np.sqrt(assemble((inside * (model.elevation - first)) ** 2 * dx(degree=6))) / side
-    found = {"error": float(error), "least depth": least, **budget_drifts(model, start)}
+    changes = {"error": model.elevation - surface, "water table's error": model.water_table - first}
+    found = {
+        name: float(np.sqrt(assemble((inside * change) ** 2 * dx(degree=6))) / side) for name, change in changes.items()
+    }
+    found |= {"least depth": least, **budget_drifts(model, start)}
     if "uniform" in model.tracers:
         found["uniform"] = float(np.abs(np.subtract(model.tracers["uniform"].extremes(), 1)).max())
     return found
@@ -106,6 +109,7 @@ def _thacker() -> list[Check]:
     coarse, fine = thacker_bowl(25, 72, tracers=["c", "uniform"]), thacker_bowl(50, 144)
     return [
         Check("error on 25 x 25 (m)", coarse["error"], "0", high=0.15),
+        Check("that of the water table, against the formula (m)", coarse["water table's error"], "0", high=0.15),
         Check("error on 50 x 50 (m)", fine["error"], "smaller", high=0.7 * coarse["error"]),
         Check("least depth (m)", coarse["least depth"], "positive", low=0),
         *(Check(f"drift of {name}", coarse[name], "0", high=1e-11) for name in ("volume", "c", "uniform")),

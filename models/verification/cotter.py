@@ -31,7 +31,7 @@ ROSSBY = 0.1
 
 
 def _model(mesh: Mesh, **keywords: Any) -> ShallowWater:
-    settings = {"pair": "P1DG-P2", "flux": "centred", "nonlinear": False, "scheme": "crank-nicolson"}
+    settings: dict[str, Any] = {"pair": "P1DG-P2", "flux": "centred", "nonlinear": False, "scheme": "crank-nicolson"}
     return ShallowWater(mesh, depth=1, gravity=1, coriolis=1 / ROSSBY, **settings, **keywords)
 
 

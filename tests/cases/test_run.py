@@ -11,13 +11,13 @@ import meshio
 import netCDF4
 import numpy as np
 import pytest
-
-import formlang as fl
-from formlang.io.checkpoints import read_header
 from formlang.models import Baroclinic, load_checkpoint, save_checkpoint
 from formlang.models.cases import schema
 from formlang.models.cases.formulas import Formula
 from formlang.models.cli import main
+
+import formlang as fl
+from formlang.io.checkpoints import read_header
 
 CASE = """
 model = "baroclinic"
@@ -211,9 +211,11 @@ def test_series_tides_and_harmonics_from_a_late_start(tmp_path):
     (tmp_path / "stations.csv").write_text("name,x,y\nmouth,0,500\n")
     (tmp_path / "bay.toml").write_text(
         'model = "shallow-water"\nmesh = { shape = "rectangle", extent = [4e3, 1e3], cells = [2, 1], depth = 20 }\n'
-        'physics = { linear_drag = 1e-3 }\nboundary.west = { tide = "tide.csv" }\nboundary.east = { discharge = "level.csv" }\n'
+        'physics = { linear_drag = 1e-3 }\nboundary.west = { tide = "tide.csv" }\n'
+        'boundary.east = { discharge = "level.csv" }\n'
         'time = { start = "1 day", end = "2 days", start_date = "2020-01-01", scheme = "dirk22", step = 900 }\n'
-        'output = { stations = "stations.csv", stations_every = "30 min", harmonics = ["M2"], harmonics_from = "30 h" }\n'
+        'output = { stations = "stations.csv", stations_every = "30 min", '
+        'harmonics = ["M2"], harmonics_from = "30 h" }\n'
     )
     assert run(tmp_path / "bay.toml", tmp_path / "out") == 0
     fit = (tmp_path / "out" / "harmonics.csv").read_text().splitlines()[1].split(",")

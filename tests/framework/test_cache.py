@@ -10,7 +10,7 @@ mesh = fl.rectangle_mesh(2, 2, 1, 1)
 x, y = fl.SpatialCoordinate(mesh)
 c = fl.Function(fl.FunctionSpace(mesh, "P1DG")).interpolate(x)
 form = 7 * c**2 * fl.dx + fl.Max(c("+"), y, 2) * fl.jump(c) * fl.dS
-print(round(3 * fl.assemble(form), 9), len(fl.generate_c(form)), sum(k * ord(s) for k, s in enumerate(fl.generate_c(form))))
+print(round(3 * fl.assemble(form), 9), fl.generate_c(form))
 """
 
 

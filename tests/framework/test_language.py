@@ -6,7 +6,7 @@ import sympy
 from samples import ELEMENTS, distorted, field
 
 import formlang as fl
-from formlang import ds, dS, dx
+from formlang import dS, ds, dx
 from formlang.elements.quadrature import triangle_rule
 
 

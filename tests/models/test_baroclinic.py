@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from samples import distorted
-
-import formlang as fl
 from formlang.models import Baroclinic, depth_mean, energy, vertical_profile, vorticity
 from formlang.models.baroclinic.diffusion import horizontal_diffusion, vertical_diffusion
 from formlang.models.verification import baroclinic_accuracy as accuracy
 from formlang.models.verification import baroclinic_invariants as invariants
 from formlang.models.verification.seamounts import zonal_flow_orders
+from samples import distorted
+
+import formlang as fl
 
 STIFF = {"implicit_coriolis": True, "implicit_vertical_advection": True}
 

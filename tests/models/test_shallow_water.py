@@ -4,11 +4,11 @@ import csv
 
 import numpy as np
 import pytest
-
-import formlang as fl
 from formlang.models import PairCase, ShallowWater, compare_pairs
 from formlang.models.verification import coasts, cotter, pairs, williamson
 from formlang.models.verification.checks import budget_drifts
+
+import formlang as fl
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """ADCIRC's fort.14 and SCHISM's gr3, which share one layout."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...arrays import Ints
@@ -17,7 +19,7 @@ _ELEMENT = "an element (number, 3 or 4, and that many nodes)"
 
 def counts_row(lines: list[str]) -> int | None:
     """The row with the counts of elements and nodes: the one before the first node."""
-    for row, (line, following) in enumerate(zip(lines[:6], lines[1:])):
+    for row, (line, following) in enumerate(pairwise(lines[:7])):
         counts = leading_numbers(line)
         if len(counts) >= 2 and all(n.is_integer() for n in counts) and len(leading_numbers(following)) >= 3:
             return row

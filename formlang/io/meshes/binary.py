@@ -33,6 +33,6 @@ class Bytes:
 
     def array(self, kind: Any, count: int, what: str) -> NDArray[Any]:
         """The next `count` values of a NumPy type."""
-        dtype, start = np.dtype(kind).newbyteorder(self.order), self.position  # type: ignore[call-overload]
+        dtype, start = np.dtype(kind).newbyteorder(self.order), self.position
         self.skip(count * dtype.itemsize, what)
         return np.frombuffer(self.raw, dtype, count, start)
