@@ -33,7 +33,8 @@ class Solver:
     Unknowns that need only others' results are solved in turn. `method` decides for those that couple across
     columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
     for Krylov and Newton iterations. `nullspace` lists unknowns that are defined only up to a constant; one node
-    of each keeps its value. `linear_solver(matrix)` may return an object whose `solve(b)` stands in for LU.
+    of each keeps its value. The equations of a `conserved` unknown sum to zero after the sparse Newton method, whatever
+    its tolerance. `linear_solver(matrix)` may return an object whose `solve(b)` stands in for LU.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Solver:
         method: str = "auto",
         tolerance: float = 1e-10,
         nullspace: Sequence[Function] = (),
+        conserved: Sequence[Function] = (),
         linear_solver: Callable[[Any], Any] | None = None,
         name: str | None = None,
     ) -> None:
@@ -52,6 +54,7 @@ class Solver:
         self._bcs = [bcs] if isinstance(bcs, DirichletBC) else list(bcs or ())
         self._method, self._tolerance, self._name = method, tolerance, name
         self._nullspace, self._linear_solver = list(nullspace), linear_solver
+        self._conserved = conserved
         if method not in _METHODS:
             raise FormError(f"there is no method {method!r}. {choices(method, _METHODS)}")
         for bc in self._bcs:
@@ -131,7 +134,9 @@ class Solver:
     def _sparse(self, form: Form, group: Sequence[Function], structure: Structure) -> SparseSolver:
         bcs = [bc for bc in self._bcs if bc.unknown in group]
         name = self._name or form_title(form)
-        return SparseSolver(form, group, structure, self._tolerance, name, bcs, self._nullspace, self._linear_solver)
+        return SparseSolver(
+            form, group, structure, self._tolerance, name, bcs, self._nullspace, self._conserved, self._linear_solver
+        )
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..errors import SolverError, listing
 from ..language.forms import Form
 from ..language.terminals import TestFunction, TrialFunction
+from .acceleration import Anderson
 from .assembly import Assembler
 from .boundary import DirichletBC
 from .factorisation import Singular, SparseLU
@@ -36,6 +37,7 @@ class SparseSolver:
         name: str,
         bcs: Sequence[DirichletBC],
         nullspace: Sequence[Function],
+        conserved: Sequence[Function],
         linear_solver: Callable[[Any], Any] | None,
     ) -> None:
         world().require_serial(f"the sparse solver, which {listing(unknowns)} would need,")
@@ -47,6 +49,7 @@ class SparseSolver:
         self._jacobian = MatrixBuilder(structure.jacobian, tests, trials, name)
         ends = np.cumsum([0, *(unknown._numbering.size for unknown in unknowns)])
         self._parts = {unknown: slice(start, end) for unknown, start, end in zip(unknowns, ends, ends[1:])}
+        self._conserved = [part for unknown, part in self._parts.items() if unknown in conserved]
         self._fixed = np.zeros(ends[-1], bool)
         for unknown, part in self._parts.items():
             fixed = self._fixed[part].reshape(-1, unknown.space.width)
@@ -72,7 +75,7 @@ class SparseSolver:
         self.iterations = 1
         try:
             if not self.linear:
-                state = self._newton(state)
+                state = self._balanced(self._newton(state))
             else:
                 if self._factorised != self.structure.versions():
                     self._factorise()
@@ -145,6 +148,19 @@ class SparseSolver:
             self._set(state)
             return self._correction(residual)
 
+    def _balanced(self, state: Floats) -> Floats:
+        """Shift each conserved unknown by the constant that makes its equations sum to zero."""
+        for part in self._conserved:
+            shift = np.zeros_like(state)
+            shift[part] = 1e-7 * np.abs(state[part]).max() * ~self._fixed[part]
+            totals = []
+            for trial in (state, state + shift):
+                self._set(trial)
+                totals.append(self._residual()[part].sum())
+            if totals[0] != totals[1]:
+                state = state + totals[0] / (totals[0] - totals[1]) * shift
+        return state
+
     def _newton(self, state: Floats) -> Floats:
         """Keeps an old Jacobian, with Anderson's acceleration, for as long as the corrections shrink quickly.
 
@@ -155,22 +171,21 @@ class SparseSolver:
             return state
         fresh = self._factors is None
         change = self._fresh_correction(state, residual) if fresh else self._correction(residual)
-        history: list[tuple[Floats, Floats]] = []
+        history = Anderson()
         for self.iterations in range(1, _MOST_NEWTON_STEPS + 1):
             weights = self._weights(np.maximum(np.abs(state), np.abs(state + change)))
             size = float(np.linalg.norm(weights * change))
             if size <= self.tolerance:
                 return state + change
-            history.append((state + change, change))
-            step = change if fresh else _extrapolated(history, weights) - state
+            history.add(state + change, change, weights)
+            step = change if fresh else history.blend() - state
             for damping in 0.5 ** np.arange(_MOST_HALVINGS if fresh else 1):
                 self._set(state + damping * step)
                 trial = self._residual()
                 following = self._correction(trial) if np.isfinite(trial).all() else np.full_like(trial, np.nan)
                 if np.linalg.norm(weights * following) <= (1 - damping / 20) * size:
                     state, residual, change = state + damping * step, trial, following
-                    first = np.linalg.norm(weights * history[0][1])
-                    slow = np.linalg.norm(weights * change) > 2 * first * _GOOD_CONTRACTION ** len(history)
+                    slow = np.linalg.norm(weights * change) > 2 * history.first_size * _GOOD_CONTRACTION ** len(history)
                     fresh = bool(damping < 1 or slow or len(history) == _LONGEST_HISTORY)
                     break
             else:
@@ -182,19 +197,9 @@ class SparseSolver:
                     break
                 fresh = True
             if fresh:
-                change, history = self._fresh_correction(state, residual), []
+                change, history = self._fresh_correction(state, residual), Anderson()
         self._factors = None
         raise SolverError(
             f"Newton's method for {listing(self.unknowns)} stalled after {self.iterations} steps, at a relative "
             f"correction of {size:.1e}. Start nearer the solution, or take a smaller time step."
         )
-
-
-def _extrapolated(history: Sequence[tuple[Floats, Floats]], weights: Floats) -> Floats:
-    """The blend of corrected states whose blend of corrections is least (Anderson 1965)."""
-    states, corrections = (np.array(part) for part in zip(*history))
-    differences = (corrections[:-1] - corrections[-1]) * weights
-    scales = np.linalg.norm(differences, axis=1)
-    gram = differences @ differences.T / np.outer(scales, scales)
-    shares = np.linalg.lstsq(gram, differences @ (weights * corrections[-1]) / scales, rcond=1e-13)[0] / scales
-    return states[-1] - shares @ (states[:-1] - states[-1])

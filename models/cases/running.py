@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,7 @@ class Run:
         every = case.duration("output.every", (case.end - case.start) / 10)
         self._record_times = _times(case, "output.every", every)
         self._station_times = _times(case, "output.stations_every", every) if case.get("output.stations") else []
+        self._station_interval = case.duration("output.stations_every", every)
         self._picture = Picture(self.model, forcing) if picture else None
         self._results = Results(case, self.model, folder, self._station_times)
         self._timings: dict[str, Any] = {"stepping_s": 0.0}
@@ -82,14 +84,17 @@ class Run:
     def execute(self, progress: bool = True) -> dict[str, Any]:
         """Run to the end, and return the summary."""
         model, results, case = self.model, self._results, self.case
-        records, stations = set(self._record_times), set(self._station_times)
         if self._resuming:
             results.resume()
             self._saved_at = model.t
         else:
             results.begin()
         self._timings["set_up_s"] = time.perf_counter() - self._started
-        stops = [t for t in sorted(records | stations) if t > model.t or not self._resuming]
+        stops, due = (
+            [t for t in times if t > model.t or not self._resuming]
+            for times in (self._record_times, self._station_times)
+        )
+        self._due = deque(due)
         shape = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
         hidden = not progress or world().rank > 0
         pause = 0.2 if sys.stderr.isatty() else 10.0
@@ -104,11 +109,8 @@ class Run:
         with bar, _noting_signals() as signals:
             for stop in stops:
                 self._advance(stop, bar, signals)
-                if results.stations and stop in stations:
-                    results.stations.append(stop)
-                if stop in records:
-                    results.record()
-                    self._save("running")
+                results.record()
+                self._save("running")
         if results.stations:
             results.stations.write_harmonics()
         if self._picture:
@@ -117,21 +119,33 @@ class Run:
 
     def _advance(self, stop: float, bar: Any, signals: list[int]) -> None:
         model = self.model
+        self._sample(None)
         while model.t != stop:
             if model.steps % model.memory == 0 and any(world().gather(bool(signals))):
                 self._save("interrupted")
                 raise Interrupted(f"stopped at t = {model.t:g} s. Go on with --resume --out {self.folder}")
             start = time.perf_counter()
             try:
-                model.step(stop)
+                # A step ends on a station's time, unless it is longer than their interval: then they interpolate.
+                stations, interval = self._results.stations, self._station_interval
+                before = (model.t, stations.values()) if stations and model.dt > interval else None
+                model.step(stop if before or not self._due else min(stop, self._due[0]))
                 looking = model.steps % _LOOK_EVERY == 0 or model.t == stop
                 if looking and not np.abs(model.velocity.extremes()).max() < _ABSURD_SPEED:
                     raise SolverError(f"the velocity has passed {_ABSURD_SPEED:g} m/s.")
             except SolverError as error:
                 raise SolverError(self._explain(error)) from None
             self._timings["stepping_s"] += time.perf_counter() - start
+            self._sample(before)
             bar.set_postfix_str(f"t = {model.t:.0f} s, step {model.dt:.3g} s", refresh=False)
             bar.update(min(model.t - self.case.start, bar.total) - bar.n)
+
+    def _sample(self, before: tuple[float, np.ndarray] | None) -> None:
+        """Write the stations' rows that are due."""
+        stations, t = self._results.stations, self.model.t
+        while stations and self._due and self._due[0] <= t:
+            due, values = self._due.popleft(), stations.values()
+            stations.append(due, values + (t - due) / (t - before[0]) * (before[1] - values) if before else values)
 
     def _save(self, status: str) -> None:
         self._results.checkpoint()

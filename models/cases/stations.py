@@ -54,13 +54,16 @@ class StationWriter:
             if not keep:
                 self._append([self._columns])
 
-    def append(self, time: float) -> None:
-        """Write the current values. All processes call it."""
+    def values(self) -> np.ndarray:
+        """The current values, as (station, column). All processes call it."""
         for mean in self._means:
             mean()
-        values = self._probe().tolist()
+        return self._probe()
+
+    def append(self, time: float, values: np.ndarray) -> None:
+        """Write the rows of one time."""
         if world().rank == 0:
-            self._append([[time, name, *row] for name, row in zip(self._names, values)])
+            self._append([[time, name, *row] for name, row in zip(self._names, values.tolist())])
 
     def size(self) -> int:
         """The bytes written so far."""

@@ -264,7 +264,8 @@ class ShallowWater(Model):
         # Wide implicit steps are beyond the reach of a block-Jacobi Krylov method.
         method = "sparse" if isinstance(self._scheme, Tableau) and not self._scheme.is_explicit else "auto"
         # A uniform tracer stays uniform only as far as the free-surface equation is solved.
-        options: dict[str, Any] = {"method": method, "tolerance": 1e-13 if self.tracers else 1e-10}
+        options: dict[str, Any] = {"method": method, "tolerance": 1e-13 if self.tracers else 1e-7}
+        options["conserved"] = [sea.level]
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
         self._step_limit = StepLimit(sea, self._scheme, self._damping, self._diffusivities, bool(self._boundaries))
         self._limiters = {
