@@ -106,12 +106,12 @@ def oresund_front(end: float) -> dict[str, float]:
 
 
 def _thacker() -> list[Check]:
-    coarse, fine = thacker_bowl(25, 72, tracers=["c", "uniform"]), thacker_bowl(50, 144)
+    coarse, fine = thacker_bowl(12, 36, tracers=["c", "uniform"]), thacker_bowl(25, 72)
     return [
-        Check("error on 25 x 25 (m)", coarse["error"], "0", high=0.15),
-        Check("that of the water table, against the formula (m)", coarse["water table's error"], "0", high=0.15),
-        Check("error on 50 x 50 (m)", fine["error"], "smaller", high=0.7 * coarse["error"]),
-        Check("least depth (m)", coarse["least depth"], "positive", low=0),
+        Check("error on 25 x 25 (m)", fine["error"], "0", high=0.15),
+        Check("that of the water table, against the formula (m)", fine["water table's error"], "0", high=0.15),
+        Check("order from 12 x 12", np.log(coarse["error"] / fine["error"]) / np.log(25 / 12), "1 to 2", low=1),
+        Check("least depth (m)", min(coarse["least depth"], fine["least depth"]), "positive", low=0),
         *(Check(f"drift of {name}", coarse[name], "0", high=1e-11) for name in ("volume", "c", "uniform")),
     ]
 

@@ -4,12 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ... import Probe, icosahedral_mesh
+from ... import Probe
 from ...arrays import Floats
-from .. import Baroclinic
-from ..seamounts import LEE_WAVES, RADIUS, TAYLOR_CAP, aquaplanet, background_density, near_summit, zonal_flow
+from ..cases.building import build_model
+from ..cases.case import Case
+from ..cases.forcing import Forcing
+from ..model import Model
 from .checks import Check, Verification, fitted_order, l2_error
 
+RADIUS, DEPTH = 6372e3, 4500.0
+#: East, north and up at the summit.
+_AXES = np.array([[-(0.5**0.5), 0.5**0.5, 0], [-0.5, -0.5, 0.5**0.5], [0.5, 0.5, 0.5**0.5]])
+#: A model, and what gives its case's expressions their meaning.
+Built = tuple[Model, Forcing]
 DAY = 86400.0
 #: Days, and the lowest contour, the highest and their interval in figures 7 and 8 of Comblen et al. (2010).
 CONTOURS = {
@@ -26,19 +33,33 @@ def zonal_flow_orders(levels: Sequence[int], end: float = DAY) -> dict[str, floa
     """How the drift of the balanced flow falls with the size of the triangles."""
     errors = []
     for level in levels:
-        base = icosahedral_mesh(level, RADIUS)
-        model = aquaplanet(base, 0, LEE_WAVES.speed, layers=3, gamma=LEE_WAVES.gamma, dt=4800 / 2**level)
+        case = Case(
+            "lee-waves", ["mesh.depth=4500", "mesh.layers=3", f"mesh.level={level}", f"time.step={4800 / 2**level}"]
+        )
+        del case.settings["mesh"]["size"]
+        model, forcing = build_model(case)
         model.advance(end)
-        elevation, velocity = zonal_flow(base, LEE_WAVES.speed)
-        errors.append((l2_error(model.elevation, elevation), l2_error(model.velocity, velocity)))
+        starts = case.get("initial")
+        errors.append(
+            [
+                l2_error(model.fields[name], forcing.value(starts[name], name, vector=name == "velocity"))
+                for name in starts
+            ]
+        )
     sizes = [2.0**-level for level in levels]
     return {name: fitted_order(sizes, series) for name, series in zip(("elevation", "velocity"), zip(*errors))}
 
 
-def perturbation(model: Baroclinic, east: Floats, north: Floats, z: Floats | float = -400.0) -> Floats:
+def _near_summit(east: Floats, north: Floats, z: Floats | float) -> Floats:
+    east, north, z = np.broadcast_arrays(east, north, z)
+    return np.concatenate([np.stack([east, north, np.full(east.shape, RADIUS)], -1) @ _AXES, np.expand_dims(z, -1)], -1)
+
+
+def perturbation(built: Built, east: Floats, north: Floats, z: Floats | float = -400.0) -> Floats:
     """The density less the first stratification, at metres from the summit; NaN inside the seamount."""
-    anomaly = model.tracers["rho"] - background_density(model.mesh)
-    return Probe(anomaly, near_summit(east, north, z), outside=np.nan)()
+    model, forcing = built
+    points = _near_summit(east, north, z)
+    return Probe(model.tracers["rho"] - forcing.value("background", "", model.mesh), points, outside=np.nan)()
 
 
 def square(east: tuple[float, float], north: tuple[float, float]) -> tuple[Floats, Floats]:
@@ -68,11 +89,71 @@ def taylor_cap_checks(snapshots: Sequence[tuple[float, Floats]]) -> list[Check]:
     return [*checks, Check("clockwise turn of the pair on day 1 (degrees)", -bearings[-1], "nearly 180", 120, 200)]
 
 
+def wave_modes(built: Built) -> dict[int, tuple[float, float]]:
+    """For the first five vertical modes in the lee: the share of the variance at under 40 km, and the wavelength."""
+    east, north = square((30, 150), (-80, 20))
+    heights = (np.arange(20) + 0.5) / 20
+    anomaly = np.nan_to_num(perturbation(built, east, north, -DEPTH * heights[:, None, None]))
+    window = np.outer(*(np.sin(np.linspace(0, np.pi, count)) ** 0.5 for count in east.shape))
+    waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(512)] * 2))
+    power = {
+        mode: np.abs(np.fft.fft2(window * np.tensordot(np.sin(mode * np.pi * heights), anomaly, 1), waves.shape)) ** 2
+        * (waves > 1 / 40)
+        for mode in range(1, 6)
+    }
+    total = sum(part.sum() for part in power.values())
+    return {mode: (part.sum() / total, 1 / waves.flat[part.argmax()]) for mode, part in power.items()}
+
+
+def lee_wave_checks(built: Built) -> list[Check]:
+    """The two eddies, by their circulation 25 km from their centres, and the waves between them."""
+    east, north = square((-60, 400), (-150, 60))
+    light = np.nanargmin(np.where(east > 150e3, perturbation(built, east, north, -3000.0), np.nan))
+    shed, turn = east.flat[light] + 1j * north.flat[light], np.exp(2j * np.pi * np.arange(60) / 60)
+
+    def swirl(centre: complex) -> float:
+        ring = centre + 25e3 * turn
+        u, v = built[0].velocity.at(_near_summit(ring.real, ring.imag, -2500.0)).T
+        return float(np.mean(v * turn.real - u * turn.imag))
+
+    modes = wave_modes(built)
+    checks = [
+        Check("anticlockwise swirl over the summit (m/s)", swirl(0), "negative", high=0),
+        Check("that of the shed eddy (m/s)", swirl(shed), "positive", low=0),
+        Check("its distance (km)", abs(shed) / 1e3, "-"),
+        Check("share of modes 2 and 3 in the waves", modes[2][0] + modes[3][0], "most", low=0.5),
+    ]
+    checks += [Check(f"share of mode {mode}", share, "-") for mode, (share, _) in modes.items()]
+    return checks + [
+        Check(f"wavelength of mode {mode} (km)", modes[mode][1], ["18.75", "-"][mode - 2]) for mode in (2, 3)
+    ]
+
+
+def quadratic_checks(linear: Built, quadratic: Built) -> list[Check]:
+    """The difference of the perturbations at 400 m and at 3000 m, relative to the linear run's."""
+    checks = []
+    for depth in (400.0, 3000.0):
+        first, second = (perturbation(built, *square((-60, 160), (-100, 60)), -depth) for built in (linear, quadratic))
+        difference = float(np.linalg.norm(first - second) / np.linalg.norm(first))
+        checks.append(Check(f"relative L2 difference at {depth:.0f} m", difference, "small", high=0.25))
+    return checks
+
+
+def _lee(days: float, coarsen: int = 2, *changes: str) -> Built:
+    built = build_model(Case("lee-waves", [f"parameters.coarsen={coarsen}", "time.step=80", *changes]))
+    built[0].advance(days * DAY)
+    return built
+
+
+def _quadratic() -> list[Check]:
+    return quadratic_checks(_lee(2), _lee(2, 4, "physics.degree=2", "mesh.layers=12"))
+
+
 def _taylor_cap() -> list[Check]:
-    model, snapshots = TAYLOR_CAP.model(), []
+    built, snapshots = build_model(Case("taylor-cap", ["parameters.coarsen=1"])), []
     for day in CONTOURS:
-        model.advance(day * DAY)
-        snapshots.append((day, perturbation(model, *square((-80, 80), (-80, 80)))))
+        built[0].advance(day * DAY)
+        snapshots.append((day, perturbation(built, *square((-80, 80), (-80, 80)))))
     return taylor_cap_checks(snapshots)
 
 
@@ -85,4 +166,8 @@ CASES = [
         "zonal-flow", "SLIM holds a balanced, stratified flow on the sphere for a day", _zonal_flow, long=True
     ),
     Verification("taylor-cap", "Two days over the 90% seamount, at the paper's size", _taylor_cap, long=True),
+    Verification("lee-waves", "Seven days over the 30% seamount, at 4 km", lambda: lee_wave_checks(_lee(7)), long=True),
+    Verification(
+        "lee-waves-quadratic", "Linear elements at 4 km against quadratic ones at 8 km", _quadratic, long=True
+    ),
 ]
