@@ -1,5 +1,7 @@
 """Anisotropic symmetric interior penalty, for momentum and tracers (Blaise et al. 2010, section 4.2)."""
 
+from typing import Any
+
 from ... import (
     CellVolume,
     Expression,
@@ -21,6 +23,7 @@ from ... import (
     implicit,
     inner,
     jump,
+    max_value,
 )
 
 
@@ -29,10 +32,30 @@ def penalty_factor(degree: int) -> float:
     return (degree + 1) * (degree + 3) / 3
 
 
-def vertical_diffusion(field: Function, diffusivity: Expression) -> Form:
+def _unevenness(mesh: Any) -> Expression:
+    """The factor by which a prism's thickness at a point differs from its mean, either way.
+
+    A gradient on a face can exceed that in the cell by as much.
+    """
+    ratio = LayerThickness(mesh) * CellVolume(mesh.base) / CellVolume(mesh)
+    return max_value(ratio, 1 / ratio)
+
+
+def _trust(mesh: Any) -> Expression:
+    """The weight of one side in the mean flux through a lateral face: more for the more even prism."""
+    return 1 / _unevenness(mesh) / avg(1 / _unevenness(mesh))
+
+
+def lateral_penalty(mesh: Any, degree: int, diffusivity: Expression) -> Expression:
+    """What multiplies the jumps on a lateral face."""
+    per_side = diffusivity * _trust(mesh) ** 2 * _unevenness(mesh) / CellVolume(mesh.base)
+    return penalty_factor(degree) * FacetArea(mesh.base) * avg(per_side)
+
+
+def vertical_diffusion(field: Function, diffusivity: Expression, safety: int = 1) -> Form:
     """-d/dz (kappa dc/dz), with no flux through the bed or the surface."""
     mesh, v = field.mesh, TestFunction(field)
-    penalty = penalty_factor(field.space.levels - 1) * avg(diffusivity / LayerThickness(mesh))
+    penalty = safety * penalty_factor(field.space.levels - 1) * avg(diffusivity / LayerThickness(mesh))
     faces = inner(penalty * jump(field) - avg(diffusivity * dz(field)), jump(v)) - inner(
         avg(diffusivity * dz(v)), jump(field)
     )
@@ -49,14 +72,15 @@ def horizontal_diffusion(field: Function, diffusivity: Expression) -> Form:
     slope, n = grad_layer(height(mesh)), FacetNormal(mesh.base)("+")
 
     def sideways(a: Expression) -> Expression:
-        return avg(diffusivity * dot(grad_h(a), n))
+        return avg(_trust(mesh) * diffusivity * dot(grad_h(a), n))
 
     def upwards(a: Expression) -> Expression:
         return -avg(diffusivity * dot(grad_layer(a), slope))
 
     cells = inner(grad_h(field), grad_layer(v)) - inner(dot(grad_layer(field), slope), dz(v))
-    penalty = penalty_factor(field.space.triangle.degree) * FacetArea(mesh) * avg(diffusivity / CellVolume(mesh))
+    penalty = lateral_penalty(mesh, field.space.triangle.degree, diffusivity)
     lateral = inner(penalty * jump(field) - sideways(field), jump(v)) - inner(sideways(v), jump(field))
     between = -(inner(upwards(field), jump(v)) + inner(upwards(v), jump(field))) * FacetNormal(mesh)("+")[2]
-    across_layers = vertical_diffusion(field, diffusivity * dot(slope, slope))
+    # This flux varies through the layer, so it needs a larger penalty than a vertical one.
+    across_layers = vertical_diffusion(field, diffusivity * dot(slope, slope), safety=3)
     return diffusivity * cells * dx + lateral * dS_v + between * dS_h + implicit(across_layers)

@@ -4,7 +4,6 @@ from ... import (
     Assembler,
     CellVolume,
     Expression,
-    FacetArea,
     Function,
     FunctionSpace,
     TestFunction,
@@ -18,7 +17,7 @@ from ... import (
     max_value,
     sqrt,
 )
-from .diffusion import penalty_factor
+from .diffusion import lateral_penalty
 from .flow import Flow
 
 #: The 2D mode is implicit, but its accuracy and its cost suffer beyond this many times its explicit limit.
@@ -46,7 +45,7 @@ class StepLimit:
         sides = signal(avg(flow.velocity), True)
         if diffusivities:
             largest = diffusivities[0] if len(diffusivities) == 1 else max_value(*diffusivities)
-            sides += 1.8 * advective * penalty_factor(degree) * FacetArea(mesh) * avg(largest / CellVolume(mesh))
+            sides += 1.8 * advective * lateral_penalty(mesh, degree, largest)
         form = sides * 2 * avg(share) * dS_v(degree=1) + signal(flow.velocity, False) * share * ds_v(degree=1)
         form += absolute(coriolis) / _LARGEST_TURN * share * dx(degree=1)
         if explicit_vertical_advection:

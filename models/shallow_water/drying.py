@@ -18,7 +18,7 @@ from ... import (
 #: Cells with a node shallower than this, in metres, are expected to dry. Deeper ones can dry too.
 _TIDAL_DEPTH = 3.0
 #: Newton's method loses its way if a film is far thinner than the fall of the bed in its cell.
-_FILM_A_FALL = 1 / 16
+_FILM_A_FALL = 1 / 8
 
 
 def check(elevation: Function, nonlinear: bool, scheme: Tableau | IMEX) -> None:

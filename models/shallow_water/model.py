@@ -41,7 +41,7 @@ from .stability import StepLimit
 
 _MOST_HALVINGS = 6
 #: The quadratic drag that a film feels, besides the bed's.
-_FILM_DRAG = 2.5e-3
+_FILM_DRAG = 5e-4
 
 
 class ShallowWater(Model):
@@ -49,7 +49,7 @@ class ShallowWater(Model):
 
     `flux` is "riemann", or "centred" for no dissipation at interfaces. `wind_stress` and `air_pressure` are in Pa,
     `tidal_potential` is the equilibrium tide in m, and `linear_drag` is in 1/s. With `wetting_drying`, water
-    shallower than `film` metres, or than a sixteenth of the fall of the bed in its cell,
+    shallower than `film` metres, or than an eighth of the fall of the bed in its cell,
     drains smoothly and never runs out. `scheme` is "ssprk3" by default, and "dirk22"
     with drying; an IMEX scheme takes the linear waves, rotation, drag and viscosity implicitly.
     """

@@ -28,7 +28,7 @@ from .terms import penalty
 _SURFACE_WAVE_RATIO = 25
 _LARGEST_TURN = 0.2
 #: An implicit step is this share of a wave's time across a closed basin. An open one follows its tide.
-_CROSSING_SHARES, _TIDAL_STEP = {"closed": 0.01, "open": 0.4}, 1000.0
+_CROSSING_SHARES, _TIDAL_STEP = {"closed": 0.01, "open": 0.7}, 2000.0
 
 
 def _reach(tableau: Tableau) -> float:

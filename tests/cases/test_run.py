@@ -236,7 +236,7 @@ def test_gridded_wind_and_depth(tmp_path):
             data.createVariable(name, "f8", ("lat", "lon"))[:] = value
             data[name].units = units
     (tmp_path / "globe.toml").write_text(
-        'model = "shallow-water"\nmesh = { shape = "sphere", level = 2, depth = "grid.nc" }\n'
+        'model = "shallow-water"\nmesh = { shape = "sphere", level = 3, depth = "grid.nc" }\n'
         'physics = { wind = "grid.nc", nonlinear = false }\ntime = { end = 100 }\n'
     )
     assert run(tmp_path / "globe.toml", tmp_path / "out") == 0

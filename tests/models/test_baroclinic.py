@@ -70,8 +70,9 @@ def test_the_linear_free_surface_is_consistent_and_counts_its_leak():
     assert max(drifts.values()) < 1e-12
 
 
-def test_diffusion_is_symmetric_and_semi_definite_over_a_rough_bed():
-    base, random = distorted(3, 3), np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(8))
+def test_diffusion_is_symmetric_and_semi_definite_over_a_rough_bed(seed):
+    base, random = distorted(3, 3), np.random.default_rng(seed)
     depth = fl.Function(fl.FunctionSpace(base, "P1"))
     depth.values = 10 ** random.uniform(-3, -1, len(base.points))
     c = fl.Function(fl.FunctionSpace(fl.extrude(base, [0, 0.2, 0.7, 1], depth), "P1DG", vertical="L1DG"))

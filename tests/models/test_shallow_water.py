@@ -141,8 +141,7 @@ def test_rest_beside_a_dry_bank(clipped):
 
 
 def test_quarter_annulus(data):
-    amplitude, phase = coasts.quarter_annulus()
-    assert amplitude < 0.03 and phase < 3
+    assert [check for check in coasts.annulus_checks() if not check.passed] == []
 
 
 def test_land_without_drying_is_refused():
