@@ -83,6 +83,7 @@ class Model:
         self._watching = False
         self._limiters: dict[str, Limiter] = {}
         self._inflowing: dict[str, list[Expression]] = {}
+        self._derived: dict[Function, Expression] = {}
         self._own_terms: dict[str, Form] = {}
 
     @property
@@ -207,6 +208,14 @@ class Model:
                     raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
                 return field
         return self._checked(name, value, vector)
+
+    def _mixing_coefficient(self, name: str, value: Coefficient, space: FunctionSpace) -> Expression:
+        """A closure is evaluated into a field of `_derived`, which keeps the implicit terms linear in it."""
+        expression = self._coefficient(name, value, signed=False)
+        if not is_closure(value):
+            return expression
+        self._derived[field := Function(space, name)] = expression
+        return field
 
     def _drag_coefficient(self, quadratic: Coefficient, manning: Coefficient, column: Expression) -> Expression:
         """The Cd of both quadratic laws, or 0."""

@@ -17,7 +17,9 @@ from .functions import Function
 from .matrices import MatrixBuilder
 from .parallel import world
 from .structure import Structure
+from .two_level import TwoLevelGMRES
 
+_ITERATE_FROM = 30_000
 _MOST_NEWTON_STEPS, _MOST_HALVINGS, _LONGEST_HISTORY = 150, 30, 20
 #: A factorisation costs some 30 substitutions, so an old one serves while it gains this factor a step.
 _GOOD_CONTRACTION = 0.4
@@ -43,7 +45,7 @@ class SparseSolver:
         world().require_serial(f"the sparse solver, which {listing(unknowns)} would need,")
         self.unknowns, self.structure, self.tolerance, self.bcs = unknowns, structure, tolerance, bcs
         self.linear, self.iterations = structure.is_linear_in(unknowns), 0
-        self._linear_solver = linear_solver or SparseLU
+        self._linear_solver = linear_solver or self._usual_solver
         self._assembler = Assembler(form, name=name)
         tests, trials = ([role(u) for u in unknowns] for role in (TestFunction, TrialFunction))
         self._jacobian = MatrixBuilder(structure.jacobian, tests, trials, name)
@@ -127,6 +129,14 @@ class SparseSolver:
             matrix = free @ matrix @ free + diags(1.0 * self._fixed)
         self._factors = None
         self._factors, self._factorised = self._linear_solver(matrix), self.structure.versions()
+
+    def _usual_solver(self, matrix: Any) -> Any:
+        """On thin meshes LU fills in little, so only large systems of many layers iterate."""
+        numberings = [unknown._numbering for unknown in self.unknowns]
+        alike = len({unknown.space.element for unknown in self.unknowns}) == 1
+        if matrix.shape[0] < _ITERATE_FROM or max(numbers.layers for numbers in numberings) < 4 or not alike:
+            return SparseLU(matrix)
+        return TwoLevelGMRES(matrix, numberings, 1e-2 * self.tolerance if self.linear else 1e-5)
 
     def _correction(self, residual: Floats) -> Floats:
         return -self._factors.solve(residual)

@@ -101,9 +101,14 @@ class ContentStages:
         if constraints and not self._diagonal[0]:
             used = [form for (_, form), a in zip(halves, rows) if a[1:, 0].any()]
             others: list[Any] = [test.unknown for test in constraints.tests]
-            own = {row for row, column, _ in analyse(constraints, others).couplings if row is column}
-            if own == set(others) and any(u in form.sources for u in others for form in used):
-                self._diagnostic = Solver(constraints, others, [bc for bc in bcs if bc.unknown in own], **options)
+            couplings = analyse(constraints, others).couplings
+            needed = {u for u in others if any(u in form.sources for form in used)}
+            for _ in others:
+                needed |= {column for row, column, _ in couplings if row in needed}
+            if needed and needed <= {row for row, column, _ in couplings if row is column}:
+                others = [u for u in others if u in needed]
+                first = equation(constraints, [TestFunction(u) for u in others])
+                self._diagnostic = Solver(first, others, [bc for bc in bcs if bc.unknown in needed], **options)
         self.solvers = [solver for solver in (self._implicit, self._explicit, self._diagnostic) if solver]
 
     @staticmethod

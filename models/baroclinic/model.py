@@ -1,6 +1,5 @@
 """The model that users build: its keywords, its terms and the order of a step."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +15,6 @@ from ... import (
     Mesh,
     SolverError,
     absolute,
-    as_expression,
     as_scheme,
     assemble,
     dot,
@@ -24,11 +22,10 @@ from ... import (
     grad_layer,
     height,
     implicit,
-    sources_of,
 )
-from ...errors import choices
 from ..boundaries import OpenBoundary, open_boundaries
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_closure, is_zero, positive, tracer_names
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
+from ..seawater import density_of
 from . import momentum, surface, transport
 from .diffusion import horizontal_diffusion, vertical_diffusion
 from .flow import Flow
@@ -99,8 +96,9 @@ class Baroclinic(Model):
         if gamma != "auto":
             flow.gamma.assign(0.0 if is_zero(gamma) else float(positive("gamma", gamma)))
             flow.automatic.assign(0)
-        self._active, self.equation_of_state = _equation_of_state(density, self.tracers, height(self.mesh))
-        self._derived = {} if self.equation_of_state is None else {flow.density: self.equation_of_state}
+        self._active, self.equation_of_state = density_of(density, self.tracers, height(self.mesh))
+        if self.equation_of_state is not None:
+            self._derived[flow.density] = self.equation_of_state
         self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
         self._openings = [
             Opening(tag, boundary.kind, *self._boundary_data(tag, boundary), flow)
@@ -189,7 +187,7 @@ class Baroclinic(Model):
         if self._implicit_coriolis:
             terms["coriolis"] = implicit(terms["coriolis"] + surface.mean_coriolis(self._coriolis, flow))
         terms["baroclinic pressure gradient"] = momentum.baroclinic_pressure_gradient(self.reference_density, flow)
-        terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow)
+        terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow.pressure_gradient, flow.density, flow.gravity)
         for opening in self._openings:
             terms[f"open boundary {opening.tag}"] = opening.flow_terms()
 
@@ -232,8 +230,8 @@ class Baroclinic(Model):
     def _add_mixing(
         self, kind: str, horizontal: Coefficient, vertical: Coefficient, fields: Mapping[str, Function]
     ) -> None:
-        across = None if is_zero(horizontal) else self._mixing_coefficient(kind, horizontal)
-        along = self._mixing_coefficient(f"vertical_{kind}", vertical)
+        across = None if is_zero(horizontal) else self._mixing_coefficient(kind, horizontal, self._flow.scalars)
+        along = self._mixing_coefficient(f"vertical_{kind}", vertical, self._flow.scalars)
         for name, field in fields.items():
             title = f"diffusion of {name}" if name else "viscosity"
             self.equations[f"vertical {title}"] = implicit(vertical_diffusion(field, along))
@@ -241,15 +239,6 @@ class Baroclinic(Model):
                 self.equations[f"horizontal {title}"] = horizontal_diffusion(field, across)
         if across is not None and fields:
             self._diffusivities.append(across)
-
-    def _mixing_coefficient(self, name: str, value: Coefficient) -> Expression:
-        """A closure is evaluated into a field after each stage, which keeps the column solves linear."""
-        expression = self._coefficient(name, value, signed=False)
-        if not is_closure(value):
-            return expression
-        field = Function(self._flow.scalars, name)
-        self._derived[field] = expression
-        return field
 
     def _build(self) -> None:
         flow = self._flow
@@ -281,23 +270,3 @@ class Baroclinic(Model):
         self._limit()
         for name, amount in inflow.items():
             self.inflow[name] += amount
-
-
-def _equation_of_state(
-    density: Callable[..., Expression] | None, tracers: Mapping[str, Function], z: Expression
-) -> tuple[list[str], Expression]:
-    """The tracers that act on the density, and its deviation as an expression; None if there is none."""
-    if density is None:
-        return [], None
-    if not callable(density) or isinstance(density, Function):
-        raise InputError(f"density must be a function of the tracers, such as lambda T: -0.2 * T, not {density!r}.")
-    known, arguments = {"z": z, **tracers}, dict[str, Expression]()
-    for name, parameter in inspect.signature(density).parameters.items():
-        if parameter.kind is parameter.VAR_KEYWORD:
-            arguments.update(tracers)
-        elif name in known:
-            arguments[name] = known[name]
-        elif parameter.default is parameter.empty:
-            raise InputError(f"density takes {name!r}, which is no tracer. {choices(name, tracers)}")
-    deviation = as_expression(density(**arguments))
-    return [name for name, tracer in tracers.items() if tracer in sources_of(deviation)], deviation

@@ -8,6 +8,7 @@ from ... import (
     Expression,
     FacetNormal,
     Form,
+    Function,
     LayerThickness,
     TestFunction,
     absolute,
@@ -57,16 +58,15 @@ def baroclinic_pressure_gradient(reference_density: Expression, flow: Flow) -> F
     return dot(flow.pressure_gradient, TestFunction(flow.velocity)) / reference_density * dx
 
 
-def hydrostatic_balance(flow: Flow) -> Form:
+def hydrostatic_balance(p: Function, rho: Expression, g: Expression) -> Form:
     """d/dz grad(p) = -g grad(rho), from zero at the surface.
 
     The slope of the continuous test function is the paper's upwinded one. Jumps of the density count, both
     between columns and across sloping layers.
     """
-    p, rho, g = flow.pressure_gradient, flow.density, flow.gravity
-    slope = LayerThickness(flow.mesh) * dz(TestFunction(p))
-    jumps = -g * jump(rho) * dot(avg(slope), FacetNormal(flow.mesh)("+")[:2])
-    surface = dot(p, TestFunction(p)) * flow.upward * ds_t
+    slope = LayerThickness(p.mesh) * dz(TestFunction(p))
+    jumps = -g * jump(rho) * dot(avg(slope), FacetNormal(p.mesh)("+")[:2])
+    surface = dot(p, TestFunction(p)) * FacetNormal(p.mesh)[2] * ds_t
     return dot(dz(p) + g * grad_h(rho), slope) * dx + jumps * dS_v + jumps * dS_h + surface
 
 

@@ -4,8 +4,11 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from ... import Expression, Function, FunctionSpace, InputError, latitude, max_value, models, sin
+from ... import Expression, Function, FunctionSpace, InputError, cos, latitude, max_value, models, sin
+from ...errors import choices
+from ..closures import CLOSURES
 from ..model import Model
+from ..seawater import EQUATIONS_OF_STATE
 from .case import Case
 from .forcing import Forcing, is_file, stress_of_wind
 from .formulas import Formula
@@ -67,13 +70,17 @@ def _depth(case: Case, forcing: Forcing) -> Function:
 
 def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
     case, key, kind = forcing.case, f"physics.{name}", CASE.keys["physics"].keys[name].kind
+    if kind in ("mixing", "density") and isinstance(setting, dict):
+        return _from_recipe(
+            setting, key, case, *(("closure", CLOSURES) if kind == "mixing" else ("equation", EQUATIONS_OF_STATE))
+        )
     if name == "density":
         return _density(Formula(str(setting), key), case)
     if name == "tidal_potential":
         return forcing.tidal_potential(setting)
-    if (name, setting) == ("coriolis", "latitude"):
-        return 2 * EARTH_ROTATION * sin(latitude(forcing.base))
-    if kind in ("text", "flag") or (name, setting) == ("gamma", "auto"):
+    if name.endswith("coriolis") and setting == "latitude":
+        return 2 * EARTH_ROTATION * (sin if name == "coriolis" else cos)(latitude(forcing.base))
+    if kind in ("text", "flag", "names") or (name, setting) == ("gamma", "auto"):
         return setting
     if kind == "number":
         return case.to_count(setting, key) if name == "degree" else case.to_number(setting, key)
@@ -81,6 +88,14 @@ def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
         return lambda model: forcing.value(setting, key, model.mesh)
     value = forcing.value(setting, key, vector=kind == "vector", gridded=_GRIDDED.get(name, ""))
     return stress_of_wind(value) if name == "wind" else value
+
+
+def _from_recipe(setting: dict[str, Any], key: str, case: Case, kind: str, factories: dict[str, Any]) -> Any:
+    factory = factories[case.require(f"{key}.{kind}")]
+    values = {name: case.to_number(value, f"{key}.{name}") for name, value in setting.items() if name != kind}
+    for name in set(values) - set(known := inspect.signature(factory).parameters):
+        raise InputError(f"{key}.{name} does not apply to {setting[kind]!r}. {choices(name, known)}")
+    return factory(**values)
 
 
 def _density(formula: Formula, case: Case) -> Callable[..., Expression]:

@@ -1,14 +1,17 @@
 """Every key that a case file may have, with its type and its meaning. docs/case-files.md is generated from it."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ... import InputError
 from ...errors import choices
+from ..closures import CLOSURES
+from ..seawater import EQUATIONS_OF_STATE
 
 #: The class of each model, in formlang.models.
-MODELS = {"baroclinic": "Baroclinic", "shallow-water": "ShallowWater"}
+MODELS = {"baroclinic": "Baroclinic", "shallow-water": "ShallowWater", "non-hydrostatic": "NonHydrostatic"}
 
 _NUMBER = (int, float)
 #: What each kind of value may be in TOML, and how the manual describes it.
@@ -25,6 +28,8 @@ KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "formula": ((*_NUMBER, str), "a number or an expression"),
     "field": ((*_NUMBER, str, dict), "a number, an expression, a CSV or NetCDF file, or a forcing table"),
     "vector": ((list, str, dict), "[east, north] of numbers or expressions, a CSV or NetCDF file, or a forcing table"),
+    "mixing": ((*_NUMBER, str, dict), "a number, an expression, or a table that names a closure"),
+    "density": ((*_NUMBER, str, dict), "an expression of the tracers and z, or a table that names an equation"),
     "table": ((dict,), "a table"),
 }
 
@@ -55,6 +60,18 @@ def _field(meaning: str, kind: str = "field") -> Key:
     return Key(kind, meaning, FORCING)
 
 
+def _recipe(kind: str, meaning: str, key: str, factories: Mapping[str, Any]) -> Key:
+    """A table that names one of some functions, and may give their parameters."""
+    names = {name for factory in factories.values() for name in inspect.signature(factory).parameters}
+    return Key(
+        kind, meaning, {key: Key("text", "", allowed=tuple(factories)), **dict.fromkeys(names, Key("number", ""))}
+    )
+
+
+def _mixing(meaning: str) -> Key:
+    return _recipe("mixing", meaning, "closure", CLOSURES)
+
+
 _MESH = {
     "file": Key("file", "A mesh in any format that `read_mesh` knows."),
     "projection": Key("text", "Where a mesh in degrees goes; by default on the sphere.", allowed=("sphere", "local")),
@@ -76,12 +93,12 @@ _MESH = {
 _PHYSICS = {
     "gravity": Key("number", "In m/s2; 9.81 by default."),
     "reference_density": Key("number", "In kg/m3; 1025 by default."),
-    "density": Key("formula", "The deviation in kg/m3, over the tracers and z (3D)."),
+    "density": _recipe("density", "The deviation in kg/m3 (3D).", "equation", EQUATIONS_OF_STATE),
     "coriolis": Key("formula", 'f in 1/s, or "latitude".'),
-    "viscosity": _field("Horizontal, in m2/s."),
-    "diffusivity": _field("Horizontal, in m2/s."),
-    "vertical_viscosity": _field("In m2/s (3D)."),
-    "vertical_diffusivity": _field("In m2/s (3D)."),
+    "viscosity": _mixing("Horizontal, in m2/s."),
+    "diffusivity": _mixing("Horizontal, in m2/s."),
+    "vertical_viscosity": _mixing("In m2/s (3D)."),
+    "vertical_diffusivity": _mixing("In m2/s (3D)."),
     "wind_stress": _field("In Pa.", "vector"),
     "wind": _field(
         "The wind at 10 m, in m/s, in place of the stress. The drag is that of Large and Pond (1981).", "vector"
@@ -101,6 +118,12 @@ _PHYSICS = {
     "gamma": Key("number", 'The Lax-Friedrichs speed in m/s, or "auto" (3D).'),
     "implicit_coriolis": Key("flag", "Take the Coriolis force implicitly (3D)."),
     "implicit_vertical_advection": Key("flag", "Take vertical advection implicitly (3D)."),
+    "rigid_lid": Key("flag", "Hold the surface still (non-hydrostatic)."),
+    "horizontal_coriolis": Key(
+        "formula", 'The northward part of the rotation in 1/s, or "latitude" (non-hydrostatic).'
+    ),
+    "isopycnal_diffusivity": _field("In m2/s (non-hydrostatic)."),
+    "no_slip": Key("names", 'Walls that hold the flow, "bottom" among them (non-hydrostatic).'),
     "tolerance": Key("number", "Of the implicit 2D solve (3D); 1e-6 by default."),
 }
 _BOUNDARY = {

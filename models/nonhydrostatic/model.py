@@ -1,0 +1,329 @@
+"""The model that users build: its keywords, its terms and its step."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import (
+    IMEX,
+    SCHEMES,
+    Assembler,
+    CellVolume,
+    Constant,
+    DirichletBC,
+    Dt,
+    Expression,
+    FacetNormal,
+    Form,
+    Function,
+    FunctionSpace,
+    InputError,
+    Interpolator,
+    Mesh,
+    Solver,
+    SolverError,
+    Tableau,
+    TestFunction,
+    TimeStepper,
+    absolute,
+    as_vector,
+    assemble,
+    dot,
+    ds,
+    ds_t,
+    ds_v,
+    dx,
+    equation,
+    explicit,
+    extrude,
+    grad,
+    grad_h,
+    height,
+    implicit,
+    max_value,
+    replace,
+    sqrt,
+    without_time_derivatives,
+)
+from ...errors import choices
+from ..baroclinic.momentum import hydrostatic_balance
+from ..boundaries import OpenBoundary, open_boundaries, outflow
+from ..isopycnal import isopycnal_diffusion
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_closure, is_zero, positive, tracer_names
+from ..seawater import density_of
+from . import terms
+
+_SCHEMES = {
+    "backward-euler": IMEX(Tableau([[0, 0], [1, 0]], [1, 0]), Tableau([[0, 0], [0, 1]], [0, 1])),
+    "ars222": SCHEMES["ars222"],
+}
+_MOST_SWEEPS, _STEADY_TOLERANCE = 300, 1e-7
+#: The automatic step lets a surface wave cross this many cells, and the flow half a cell.
+_WAVE_CELLS, _FLOW_CELLS = 2.0, 0.5
+
+
+class NonHydrostatic(Model):
+    """The Boussinesq equations with all three components of the velocity, continuous on prisms at rest.
+
+    The keywords are those of `Baroclinic`, where they apply. `horizontal_coriolis` is the northward part of the
+    rotation, and `no_slip` lists the walls that hold the flow, "bottom" among them. A boundary's `velocity` may be a
+    function of the model, and so vary with depth. `scheme` is "backward-euler", or "ars222" for second order.
+    """
+
+    memory = 24
+
+    def __init__(
+        self,
+        base: Mesh,
+        *,
+        depth: Expression = None,
+        layers: int | Sequence[float] = 10,
+        rigid_lid: bool = False,
+        nonlinear: bool = True,
+        tracers: Sequence[str] = (),
+        density: Callable[..., Expression] | None = None,
+        gravity: float = GRAVITY,
+        reference_density: float = REFERENCE_DENSITY,
+        coriolis: Coefficient = 0,
+        horizontal_coriolis: Coefficient = 0,
+        viscosity: Coefficient = 0,
+        diffusivity: Coefficient = 0,
+        vertical_viscosity: Coefficient = 0,
+        vertical_diffusivity: Coefficient = 0,
+        isopycnal_diffusivity: Coefficient = 0,
+        wind_stress: Coefficient = 0,
+        air_pressure: Coefficient = 0,
+        tidal_potential: Coefficient = 0,
+        linear_drag: Coefficient = 0,
+        quadratic_drag: Coefficient = 0,
+        manning: Coefficient = 0,
+        no_slip: Sequence[Any] = (),
+        boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None = None,
+        scheme: str = "backward-euler",
+        dt: float | None = None,
+        time: Constant | None = None,
+    ) -> None:
+        super().__init__(base, "P1DG", dt, time)
+        if base.curved:
+            raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
+        if scheme not in _SCHEMES:
+            raise InputError(f"NonHydrostatic has no scheme {scheme!r}. {choices(scheme, _SCHEMES)}")
+        self.gravity, self.reference_density = (
+            positive("gravity", gravity),
+            positive("reference_density", reference_density),
+        )
+        self.mesh, self._scheme = extrude(base, layers, depth), _SCHEMES[scheme]
+        self._fluid = fluid = terms.Fluid(self.mesh, self.gravity, rigid_lid, nonlinear)
+        self.depth, self.velocity, self.pressure = self.mesh.depth, fluid.velocity, fluid.pressure
+        self.elevation, self._shown = Function(FunctionSpace(base, "P1"), "elevation"), 0
+        self.tracers = {name: Function(fluid.scalars, name) for name in tracer_names(tracers)}
+        self.equation_of_state = density_of(density, self.tracers, height(self.mesh))[1]
+        self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
+        self._counters = {
+            n: Function(FunctionSpace(base, "P0"), f"inflow of {n}") for n in ["volume", *self.tracers] if boundaries
+        }
+        self._bcs: list[DirichletBC] = []
+        self._diagnostic: list[Function] = []
+        self._add_flow_terms(coriolis, horizontal_coriolis, self._tensor("viscosity", viscosity, vertical_viscosity))
+        self._add_forces(wind_stress, air_pressure, tidal_potential)
+        rate = self._coefficient("linear_drag", linear_drag, signed=False)
+        self.equations["bed drag"] = terms.bed_drag(
+            rate, self._drag_coefficient(quadratic_drag, manning, self.depth), fluid
+        )
+        self._add_tracer_terms(self._tensor("diffusivity", diffusivity, vertical_diffusivity), isopycnal_diffusivity)
+        self._add_openings()
+        self._bcs += [DirichletBC(self.velocity, 0, list(no_slip))] if no_slip else []
+
+    @property
+    def vertical_velocity(self) -> Expression:
+        """The third component of `velocity`."""
+        return self.velocity[2]
+
+    def solve_steady(self) -> None:
+        """Solve for the steady flow, from the current one, with the tracers as they are."""
+        self._refresh()
+        self._take_elevation()
+        unknowns = [self.velocity, self.pressure, *self._diagnostic]
+        form = without_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))
+        closed = all(boundary.kind == "flow" for boundary in self._boundaries.values())
+        solver = Solver(form, unknowns, self._bcs, nullspace=[self.pressure] * closed, tolerance=_STEADY_TOLERANCE / 10)
+        lag, saved, level = self._lagged(), [field.copy() for field in unknowns], self._mean_surface_pressure()
+        self._inverse_step.assign(1e-12)
+        try:
+            for sweep in range(_MOST_SWEEPS):
+                before, closures = self.velocity.values, [field.copy() for field in self._derived]
+                lag()
+                # Closures swing between mixed and layered water unless they change by degrees.
+                for field, old in zip(self._derived, closures if sweep else []):
+                    field.assign_sum([(0.5, field), (0.5, old)])
+                solver.solve()
+                if closed:
+                    self.pressure.values += level - self._mean_surface_pressure()
+                if np.abs(self.velocity.values - before).max() <= _STEADY_TOLERANCE * np.abs(before).max() + 1e-14:
+                    return self._show_elevation()
+            raise SolverError(f"the flow has not settled in {_MOST_SWEEPS} sweeps. Step it in time instead.")
+        except SolverError:
+            for field, old in zip(unknowns, saved):
+                field.assign(old)
+            raise
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._take_elevation()
+
+    def stable_step(self) -> float:
+        """The scheme is implicit, so this is a limit of accuracy."""
+        self.prepare()
+        return 1 / self._rates(self._rate).extremes()[1]
+
+    def budgets(self) -> dict[str, Budget]:
+        self._take_elevation()
+
+        def amount(value: Expression) -> float:
+            return assemble(replace(terms.content(value, self.pressure, self._fluid), {TestFunction(self.pressure): 1}))
+
+        came = {name: assemble(counter * dx) for name, counter in self._counters.items()}
+        values = {"volume": 1, **self.tracers}
+        return {name: Budget(amount(c), came.get(name, 0.0), amount(absolute(c))) for name, c in values.items()}
+
+    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
+        self._take_elevation()
+        fields, numbers = super().state()
+        return fields | {field.name: field for field in (self.pressure, *self._counters.values())}, numbers
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        self._shown = self.elevation.version
+        super().resume(numbers)
+        self.forget()
+
+    def forget(self) -> None:
+        if self._built is not None:
+            self._stepper.forget()
+
+    def _tensor(self, kind: str, horizontal: Coefficient, vertical: Coefficient) -> Expression:
+        cells = FunctionSpace(self.mesh, "P0", vertical="L0")
+        across = self._mixing_coefficient(kind, horizontal, cells)
+        return terms.anisotropic(across, self._mixing_coefficient(f"vertical_{kind}", vertical, cells))
+
+    def _add_flow_terms(self, coriolis: Coefficient, northward: Coefficient, viscosity: Expression) -> None:
+        fluid, equations, v = self._fluid, self.equations, TestFunction(self.velocity)
+        rotation = as_vector(
+            [0, self._coefficient("horizontal_coriolis", northward), self._coefficient("coriolis", coriolis)]
+        )
+        equations["inertia"] = dot(Dt(self.velocity), v) * dx
+        equations["continuity"] = terms.carried_divergence(1, self.pressure, fluid)
+        equations["pressure gradient"] = dot(grad(self.pressure), v) * dx
+        if fluid.nonlinear:
+            equations["advection"] = terms.advection(fluid)
+        equations["coriolis"] = terms.coriolis_force(rotation, fluid)
+        equations["viscosity"] = terms.viscous_stress(viscosity, fluid, list(self._boundaries))
+        self._viscosity = viscosity
+        self._inverse_step = Constant(1.0, "1 / dt")
+        self._times = terms.stabilisation_times(viscosity, 4 * self._inverse_step + absolute(rotation[2]), fluid)
+
+    def _add_forces(self, wind: Coefficient, air_pressure: Coefficient, tide: Coefficient) -> None:
+        fluid, equations, rho = self._fluid, self.equations, self.reference_density
+        equations["wind stress"] = terms.wind_stress(self._coefficient("wind_stress", wind, vector=True) / rho, fluid)
+        if not is_zero(air_pressure):
+            equations["air pressure"] = terms.horizontal_force(
+                grad_h(self._coefficient("air_pressure", air_pressure)) / rho, fluid
+            )
+        if not is_zero(tide):
+            equations["tidal potential"] = terms.horizontal_force(
+                -self.gravity * grad_h(self._coefficient("tidal_potential", tide)), fluid
+            )
+        if self.equation_of_state is not None:
+            gradient = Function(FunctionSpace(self.mesh, "P1DG", vertical="L1", components=2), "baroclinic gradient")
+            equations["hydrostatic balance"] = hydrostatic_balance(gradient, self.equation_of_state, self.gravity)
+            equations["baroclinic pressure gradient"] = terms.horizontal_force(gradient / rho, fluid)
+            self._diagnostic = [gradient]
+
+    def _add_tracer_terms(self, diffusivity: Expression, isopycnal: Coefficient) -> None:
+        equations, along = self.equations, None
+        if not is_zero(isopycnal):
+            if self.equation_of_state is None:
+                raise InputError("isopycnal_diffusivity needs a density.")
+            along = self._coefficient("isopycnal_diffusivity", isopycnal, signed=False)
+            self._derived[density := Function(self._fluid.scalars, "density")] = self.equation_of_state
+        for name, c in self.tracers.items():
+            equations[f"advection of {name}"] = Dt(c) * TestFunction(c) * dx + terms.carried_divergence(
+                c, c, self._fluid
+            )
+            equations[f"diffusion of {name}"] = terms.diffusion(c, diffusivity)
+            if along is not None:
+                equations[f"isopycnal diffusion of {name}"] = isopycnal_diffusion(c, density, along)
+
+    def _add_openings(self) -> None:
+        for tag, boundary in self._boundaries.items():
+            profile = boundary.velocity(self) if is_closure(boundary.velocity) else None
+            elevation, velocity, discharge = self._boundary_data(
+                tag, boundary if profile is None else OpenBoundary(boundary.elevation)
+            )
+            normal, section = FacetNormal(self.base), Constant(assemble(self.depth * ds(tag)), f"section of {tag}")
+            flow = velocity - discharge / section * normal if profile is None else as_vector(profile)
+            momentum, outward = terms.opening(tag, boundary.kind, elevation, flow[:2], self._fluid)
+            self.equations[f"open boundary {tag}"] = momentum + outward * TestFunction(self.pressure) * ds_v(tag)
+            if boundary.kind == "flow":
+                self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
+            for name, c in self.tracers.items():
+                outside = self._inflowing_value(tag, name, boundary) if name in boundary.tracers else c
+                flux = outward * c + max_value(-outward, 0) * (c - outside)
+                self.equations[f"{name} through {tag}"] = flux * TestFunction(c) * ds_v(tag)
+
+    def _lagged(self) -> Callable[[], None]:
+        """What updates the fields that the terms take from the last state."""
+        derived = {**self._derived, self._fluid.times: self._times}
+        updates: list[Callable[[], object]] = [Interpolator(value, field) for field, value in derived.items()]
+        updates.append(Solver(terms.projection(self._fluid), self._fluid.projection, name="projection").solve)
+
+        def lag() -> None:
+            self._fluid.projection.assign_sum([])
+            for update in updates:
+                update()
+
+        return lag
+
+    def _build(self) -> None:
+        form = implicit(self.equations.form)
+        # Explicit, so that the flow, the tracers and the hydrostatic balance can be solved in turn.
+        if (name := "baroclinic pressure gradient") in form.terms:
+            form = form.replacing(name, explicit(form.terms[name]))
+        for name, counter in self._counters.items():
+            through = outflow(form, self.tracers.get(name, self.pressure), TestFunction(counter))
+            form += Dt(counter) * TestFunction(counter) * dx + Form(i for i in through.integrals if i.tags)
+        unknowns = [self.velocity, self.pressure, *self.tracers.values(), *self._diagnostic, *self._counters.values()]
+        floating = self._fluid.rigid_lid and all(boundary.kind == "flow" for boundary in self._boundaries.values())
+        options: dict[str, Any] = {
+            "nullspace": [self.pressure] * floating,
+            "tolerance": 1e-11 if self.tracers else 1e-7,
+        }
+        self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, bcs=self._bcs, **options)
+        self._lag, self._rate = self._lagged(), Function(FunctionSpace(self.mesh, "P0", vertical="L0"))
+        wave = sqrt(self.gravity * self.depth) / (_WAVE_CELLS * (10 if self._fluid.rigid_lid else 1))
+        speed = max_value(sqrt(dot(self.velocity, self.velocity)) / _FLOW_CELLS, wave)
+        self._rates = Assembler(
+            speed / sqrt(2 * CellVolume(self.base)) / CellVolume(self.mesh) * TestFunction(self._rate) * dx
+        )
+
+    def _step(self, dt: float) -> None:
+        self._inverse_step.assign(1 / dt)
+        self._lag()
+        self._stepper.step(dt)
+        self._show_elevation()
+
+    def _mean_surface_pressure(self) -> float:
+        return assemble(self.pressure * ds_t) / assemble(1 * dx(self.base))
+
+    def _show_elevation(self) -> None:
+        if not self._fluid.rigid_lid:
+            self.elevation.values = self.pressure.values[self.mesh.layers :: self.mesh.layers + 1] / float(self.gravity)
+        self._shown = self.elevation.version
+
+    def _take_elevation(self) -> None:
+        """A newly set elevation starts the pressure as hydrostatic."""
+        if self._shown != self.elevation.version:
+            if self._fluid.rigid_lid and any(self.elevation.extremes()):
+                raise InputError("under a rigid lid the elevation stays zero, so it cannot be set.")
+            self.pressure.interpolate(self.gravity * self.elevation)
+            self._shown = self.elevation.version

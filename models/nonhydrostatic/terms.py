@@ -1,0 +1,160 @@
+"""The weak form, on the mesh at rest.
+
+The unknown pressure is g eta plus the non-hydrostatic part, so at the surface it is the elevation. Continuity is
+integrated by parts: walls and the bed are then impermeable, and the kinematic condition is a term on the surface.
+"""
+
+from typing import Any
+
+from ... import (
+    CellVolume,
+    Constant,
+    Dt,
+    Expression,
+    FacetArea,
+    FacetNormal,
+    Form,
+    Function,
+    FunctionSpace,
+    LayerThickness,
+    TestFunction,
+    absolute,
+    as_matrix,
+    as_vector,
+    cross,
+    dot,
+    dP,
+    ds_b,
+    ds_t,
+    ds_v,
+    dx,
+    grad,
+    grad_h,
+    inner,
+    max_value,
+    sqrt,
+)
+from ..boundaries import boundary_state
+
+_WALL_PENALTY = 8
+
+
+def anisotropic(horizontal: Expression, vertical: Expression) -> Expression:
+    """The diagonal tensor."""
+    return as_matrix([[horizontal, 0, 0], [0, horizontal, 0], [0, 0, vertical]])
+
+
+class Fluid:
+    """The fields of the flow."""
+
+    def __init__(self, mesh: Any, gravity: Constant, rigid_lid: bool, nonlinear: bool) -> None:
+        self.mesh, self.gravity, self.rigid_lid, self.nonlinear = mesh, gravity, rigid_lid, nonlinear
+        self.scalars = FunctionSpace(mesh, "P1", vertical="L1")
+        vectors = FunctionSpace(mesh, "P1", vertical="L1", components=3)
+        self.velocity, self.pressure = Function(vectors, "velocity"), Function(self.scalars, "pressure")
+        #: The continuous part of the pressure gradient, and the times by which the rest is weighted.
+        self.projection = Function(vectors, "projected gradient")
+        self.times = Function(FunctionSpace(mesh, "P0", vertical="L0", components=2), "stabilisation")
+
+    @property
+    def elevation(self) -> Expression:
+        """Its value on the surface is the elevation."""
+        return 0 if self.rigid_lid else self.pressure / self.gravity
+
+    @property
+    def carrying_velocity(self) -> Expression:
+        """The velocity whose divergence vanishes: pressure-gradient projection adds a small flux."""
+        return self.velocity - dot(anisotropic(*self.times), grad(self.pressure) - self.projection)
+
+
+def content(value: Expression, field: Function, fluid: Fluid) -> Form:
+    """A value's amount, with the sliver between the mesh's top and the surface, against a field's test function."""
+    return value * TestFunction(field) * dx + fluid.elevation * value * TestFunction(field) * ds_t
+
+
+def carried_divergence(value: Expression, field: Function, fluid: Fluid) -> Form:
+    """d/dt of the sliver's share and div(u value), in a field's equation. For a value of one it is continuity."""
+    q = TestFunction(field)
+    sliver = Dt(fluid.elevation * value) * q
+    if fluid.nonlinear:
+        sliver -= fluid.elevation * value * dot(fluid.velocity[:2], grad_h(q))
+    return sliver * ds_t - value * dot(fluid.carrying_velocity, grad(q)) * dx
+
+
+def projection(fluid: Fluid) -> Form:
+    """Defines the projected pressure gradient, with a lumped mass."""
+    s = TestFunction(fluid.projection)
+    return dot(fluid.projection, s) * CellVolume(fluid.mesh) / 6 * dP - dot(grad(fluid.pressure), s) * dx
+
+
+def stabilisation_times(viscosity: Expression, rate: Expression, fluid: Fluid) -> Expression:
+    """The time scale of a cell, horizontally and vertically. `rate` is that of the step and of rotation."""
+    u, width, thickness = fluid.velocity, sqrt(2 * CellVolume(fluid.mesh.base)), LayerThickness(fluid.mesh)
+    across = (
+        rate + 4 * viscosity[0, 0] / width**2 + 2 * sqrt(dot(u[:2], u[:2])) / width + 2 * absolute(u[2]) / thickness
+    )
+    return as_vector([1 / across, 1 / (across + 4 * viscosity[2, 2] / thickness**2)])
+
+
+def advection(fluid: Fluid) -> Form:
+    """(u . grad) u."""
+    return dot(dot(grad(fluid.velocity), fluid.velocity), TestFunction(fluid.velocity)) * dx
+
+
+def coriolis_force(rotation: Expression, fluid: Fluid) -> Form:
+    """Twice the Earth's rotation, with its northward part, crossed with u."""
+    return dot(cross(rotation, fluid.velocity), TestFunction(fluid.velocity)) * dx
+
+
+def horizontal_force(force: Expression, fluid: Fluid) -> Form:
+    """A term of the horizontal momentum equation that does not depend on u."""
+    return dot(force, TestFunction(fluid.velocity)[:2]) * dx
+
+
+def diffusion(field: Function, tensor: Expression) -> Form:
+    """-div(K grad(field))."""
+    return inner(dot(grad(field), tensor), grad(TestFunction(field))) * dx
+
+
+def viscous_stress(viscosity: Expression, fluid: Fluid, open_tags: list[Any]) -> Form:
+    """With Nitsche's terms for the normal velocity on what is solid."""
+    u, v, n = fluid.velocity, TestFunction(fluid.velocity), FacetNormal(fluid.mesh)
+    conormal = dot(viscosity, n)
+    penalty = _WALL_PENALTY * dot(conormal, n) * FacetArea(fluid.mesh) / CellVolume(fluid.mesh)
+    wall = (penalty * dot(u, n) - dot(dot(grad(u), conormal), n)) * dot(v, n) - dot(dot(grad(v), conormal), n) * dot(
+        u, n
+    )
+    return diffusion(u, viscosity) + wall * ds_v(without=open_tags) + wall * ds_b + int(fluid.rigid_lid) * wall * ds_t
+
+
+def wind_stress(stress: Expression, fluid: Fluid) -> Form:
+    """A stress over the density, on the surface."""
+    return -dot(stress, TestFunction(fluid.velocity)[:2]) * ds_t
+
+
+def bed_drag(linear: Expression, quadratic: Expression, fluid: Fluid) -> Form:
+    """(linear H + quadratic |u|) u. It opposes the flow."""
+    u = fluid.velocity[:2]
+    return (linear * fluid.mesh.depth + quadratic * sqrt(dot(u, u))) * dot(u, TestFunction(fluid.velocity)[:2]) * ds_b
+
+
+def opening(tag: Any, kind: str, elevation: Expression, velocity: Expression, fluid: Fluid) -> tuple[Form, Expression]:
+    """The momentum terms of an open boundary, and the outward velocity that continuity sees there."""
+    u, v, n = fluid.velocity, TestFunction(fluid.velocity), FacetNormal(fluid.mesh)
+    inside, outside = (fluid.pressure / fluid.gravity, dot(u, n)), (elevation, dot(velocity, n[:2]))
+    if kind == "flow":
+        return Form(), outside[1]
+    level, outward = boundary_state(kind, inside, outside, sqrt(fluid.mesh.depth / fluid.gravity))
+    outward = inside[1] if kind == "elevation" else outward
+    # Water that flows back in would otherwise bring in energy from nowhere.
+    backflow = int(fluid.nonlinear) * max_value(-outward, 0) * (dot(u, v) - dot(u, n) * dot(v, n))
+    return ((fluid.gravity * level - fluid.pressure) * dot(v, n) + backflow) * ds_v(tag), outward
+
+
+def imposed_velocity(tag: Any, velocity: Expression, viscosity: Expression, fluid: Fluid) -> Form:
+    """Nitsche's terms and upwinding for a velocity that is given on a lateral boundary."""
+    u, v, n = fluid.velocity, TestFunction(fluid.velocity), FacetNormal(fluid.mesh)
+    given, conormal = as_vector([*velocity, 0][:3]), dot(viscosity, n)
+    penalty = _WALL_PENALTY * dot(conormal, n) * FacetArea(fluid.mesh) / CellVolume(fluid.mesh)
+    penalty += int(fluid.nonlinear) * max_value(-dot(given, n), 0)
+    return (dot(u - given, penalty * v - dot(grad(v), conormal)) - dot(dot(grad(u), conormal), v)) * ds_v(tag)

@@ -1,0 +1,145 @@
+"""Small versions of the non-hydrostatic cases; closures, equations of state and the examples."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from formlang.models import Baroclinic, NonHydrostatic, ShallowWater
+from formlang.models.cli import main
+from formlang.models.verification import mixing, nonhydrostatic
+from formlang.models.verification.checks import budget_drifts
+from scipy.sparse.linalg import spsolve
+
+import formlang as fl
+from formlang import models
+from formlang.runtime.two_level import TwoLevelGMRES
+
+
+def failed(checks):
+    return [check for check in checks if not check.passed]
+
+
+def test_short_standing_wave():
+    assert nonhydrostatic.standing_wave_period(NonHydrostatic, 20, 8, 30, 12) == pytest.approx(3.603, rel=0.01)
+
+
+def test_ekman_layers():
+    assert failed(nonhydrostatic.ekman_checks()) == []
+
+
+def test_manufactured_flow():
+    orders = nonhydrostatic.manufactured_orders([4, 8])
+    assert orders["velocity"] > 1.8 and orders["pressure"] > 1
+
+
+def test_backward_step():
+    # Two-dimensional computations put the reattachment near 5 step heights at this Reynolds number.
+    assert nonhydrostatic.step_length(6, [150]) == pytest.approx(5, rel=0.12)
+
+
+def test_isopycnal_diffusion():
+    assert failed(mixing.isopycnal_checks(2e5, 4, 10)) == []
+
+
+def test_a_front_with_a_river_conserves():
+    base = fl.rectangle_mesh(10, 1, 100, 10)
+    ends = {"west": {"discharge": 2, "tracers": {"S": 0, "one": 1}}, "east": {"radiation": True}}
+    sea = NonHydrostatic(
+        base,
+        depth=5,
+        layers=4,
+        tracers=["S", "one"],
+        density=lambda S: 0.8 * S,
+        viscosity=0.1,
+        vertical_viscosity=0.01,
+        boundaries=ends,
+    )
+    sea.tracers["S"].interpolate(2 + 2 * fl.tanh((fl.SpatialCoordinate(base)[0] - 50) / 15))
+    sea.tracers["one"].interpolate(1)
+    start = sea.budgets()
+    sea.advance(40)
+    assert max(budget_drifts(sea, start).values()) < 1e-11
+    assert np.allclose(sea.tracers["one"].values, 1, rtol=0, atol=1e-10)
+    assert sea.velocity.at([50, 5, -4.5])[0] < sea.velocity.at([50, 5, -0.5])[0] - 0.05
+
+
+def test_two_level_gmres_solves_a_saddle_point():
+    sea = NonHydrostatic(
+        fl.rectangle_mesh(5, 5, 500, 500), depth=10, layers=5, viscosity=1, vertical_viscosity=0.01, dt=10
+    )
+    sea.step()
+    fields = [sea.velocity, sea.pressure]
+    form = fl.without_time_derivatives(sea.equations.form)
+    form += (
+        fl.dot(sea.velocity, fl.TestFunction(sea.velocity)) * fl.dx
+        + sea.pressure * fl.TestFunction(sea.pressure) * fl.ds_t
+    )
+    matrix = fl.assemble(fl.derivative(form, fields))
+    side, solver = np.cos(np.arange(matrix.shape[0])), TwoLevelGMRES(matrix, [f._numbering for f in fields], 1e-12)
+    expected = spsolve(matrix.tocsc(), side)
+    assert np.abs(solver.solve(side) - expected).max() < 1e-8 * np.abs(expected).max()
+    assert solver._direct is None
+
+
+@pytest.mark.parametrize(
+    ("closure", "values"),
+    [
+        (models.pacanowski_philander, [1e-4 + 1e-2 / 36, 1e-4, 0.0101, 0.1]),
+        (models.munk_anderson, [1e-4 + 6e-2 / 11**0.5, 1e-4, 0.0601, 0.1]),
+        (models.gent, [1e-4 + 1e-2 / 121, 1e-4, 0.0101, 0.1]),
+    ],
+)
+def test_vertical_closures(closure, values):
+    """At Ri = 1; stable, neutral and unstable at zero shear."""
+    ocean = Baroclinic(
+        fl.rectangle_mesh(1, 1, 1, 1), depth=1, layers=1, tracers=["rho"], density=lambda rho: rho, gravity=1025
+    )
+    z = fl.height(ocean.mesh)
+    for (slope, shear), value in zip([(-1, 1), (-1, 0), (0, 0), (1, 0)], values):
+        ocean.tracers["rho"].interpolate(slope * z)
+        ocean.velocity.interpolate([shear * z, 0])
+        assert fl.Probe(closure()(ocean), [0.3, 0.2, -0.5])() == pytest.approx(value, rel=1e-3)
+
+
+def test_smagorinsky():
+    base = fl.rectangle_mesh(2, 2, 20, 20)
+    x, y = fl.SpatialCoordinate(base)
+    sea, cube = (
+        ShallowWater(base, depth=10, viscosity=models.smagorinsky(0.2)),
+        NonHydrostatic(base, depth=10, layers=1),
+    )
+    sea.velocity.interpolate([y / 100, 0])
+    cube.velocity.interpolate([0, 0, x])
+    assert fl.Probe(models.smagorinsky(0.2)(sea), [3, 4])() == pytest.approx(0.2 / 2**0.5)
+    assert fl.Probe(models.smagorinsky_3d(0.2)(cube), [3, 4, -5])() == pytest.approx(20 / 2**0.5)
+
+
+def test_the_nonlinear_density_agrees_with_gsw():
+    gsw = pytest.importorskip("gsw")
+    density = models.unesco_density(0)
+    for temperature in (0, 12, 30):
+        for salinity in (0, 10, 35):
+            expected = gsw.rho_t_exact(gsw.SR_from_SP(salinity), temperature, 0)
+            assert float(density(temperature, salinity)) == pytest.approx(expected, abs=0.01)
+
+
+def test_closures_and_equations_in_a_case_file(tmp_path):
+    changes = [
+        'physics.density={equation="unesco"}',
+        "tracers.S.initial=35",
+        "mesh.cells=[8, 1]",
+        "mesh.layers=4",
+        "time.end=2000",
+    ]
+    changes.append('physics.vertical_viscosity={closure="gent", cap=0.05}')
+    assert (
+        main(["run", "lock-exchange", "--out", str(tmp_path), *(word for c in changes for word in ("--set", c))]) == 0
+    )
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parents[2].glob("examples/*.py")), ids=lambda path: path.stem)
+def test_examples(path):
+    """Each asserts its own answer."""
+    assert "assert " in path.read_text() and len(path.read_text().splitlines()) < 60
+    runpy.run_path(str(path))
