@@ -34,7 +34,7 @@ class OpenBoundary:
 
 
 def open_boundaries(
-    base: Mesh, boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None, tracers: Sequence[str]
+    base: Mesh, boundaries: Mapping[Any, Any] | None, tracers: Sequence[str]
 ) -> dict[Any, OpenBoundary]:
     """The `boundaries` keyword, checked, by the mesh's own tags. A dict stands for an `OpenBoundary`."""
     checked: dict[Any, OpenBoundary] = {}

@@ -36,7 +36,8 @@ def _run(case: Case) -> None:
 def _built_in(name: str) -> None:
     """One step on a very coarse mesh: a kernel does not depend on the mesh."""
     mesh = Case(name).get("mesh")
-    coarse = [f"mesh.size={2e7 if mesh['shape'] == 'sphere' else 1e9}"] if "size" in mesh else []
+    span = min(mesh["extent"]) if mesh["shape"] == "rectangle" else 1e8
+    coarse = [f"mesh.size={span / 6}"] if "size" in mesh else []
     _run(Case(name, [*coarse, "time.end=1e-3", "output.every=1e-3"]))
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def _polish(degree: int) -> Rule:
     def rule(values: Floats) -> Rule:
         return _expand([tuple(orbit) for orbit in np.split(values, cuts)])
 
-    def errors(values: Floats) -> Floats:
+    def errors(values: Any) -> Floats:
         points, weights = rule(values)
         return weights @ (points[:, None] ** np.array(powers)).prod(2) / exact - 1
 

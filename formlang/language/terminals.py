@@ -29,6 +29,7 @@ class Source(Operand):
 
     @cached_property
     def symbolic(self) -> Expression:
+        """The same as a SymPy expression, or a tensor of them."""
         terminals = [Terminal(self, index) for index in range(int(np.prod(self._shape)))]
         return as_expression(np.array(terminals, object).reshape(self._shape)) if self._shape else terminals[0]
 

@@ -23,7 +23,7 @@ from ... import (
     height,
     implicit,
 )
-from ..boundaries import OpenBoundary, open_boundaries
+from ..boundaries import open_boundaries
 from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
 from ..seawater import density_of
 from . import momentum, surface, transport
@@ -72,7 +72,7 @@ class Baroclinic(Model):
         gamma: float | str = "auto",
         implicit_coriolis: bool = False,
         implicit_vertical_advection: bool = False,
-        boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None = None,
+        boundaries: Mapping[Any, Any] | None = None,
         scheme: str | IMEX = "ars222",
         tolerance: float = 1e-6,
         dt: float | None = None,

@@ -99,7 +99,7 @@ class NonHydrostatic(Model):
         quadratic_drag: Coefficient = 0,
         manning: Coefficient = 0,
         no_slip: Sequence[Any] = (),
-        boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None = None,
+        boundaries: Mapping[Any, Any] | None = None,
         scheme: str = "backward-euler",
         dt: float | None = None,
         time: Constant | None = None,

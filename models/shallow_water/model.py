@@ -32,7 +32,7 @@ from ... import (
     replace,
     without_time_derivatives,
 )
-from ..boundaries import OpenBoundary, open_boundaries, outflow
+from ..boundaries import open_boundaries, outflow
 from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
 from . import drying, terms
 from .openings import Opening
@@ -78,7 +78,7 @@ class ShallowWater(Model):
         manning: Coefficient = 0,
         tracers: Sequence[str] = (),
         limiter: bool = False,
-        boundaries: Mapping[Any, OpenBoundary | Mapping[str, Any]] | None = None,
+        boundaries: Mapping[Any, Any] | None = None,
         wetting_drying: bool = False,
         film: float = 0.1,
         scheme: str | Tableau | IMEX | None = None,
