@@ -85,7 +85,7 @@ from .runtime.meshes import (
 )
 from .runtime.parallel import world
 from .runtime.sampling import Probe
-from .runtime.solving import Solver, solve
+from .runtime.solving import Solver, restoring, solve
 from .runtime.stepping import TimeStepper
 from .runtime.tableaux import IMEX, SCHEMES, Tableau, as_scheme
 
@@ -104,6 +104,6 @@ __all__ = [
     "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump",
     "harmonic_analysis", "height", "icosahedral_mesh", "implicit", "inner", "jump", "latitude", "log",
     "longitude", "max_value", "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "read_mesh",
-    "rectangle_mesh", "replace", "sign", "sin", "sinh", "solve", "sources_of", "sqrt", "sym", "tan",
+    "rectangle_mesh", "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of", "sqrt", "sym", "tan",
     "tangent", "tanh", "tr", "transpose", "upwind", "without_time_derivatives", "world", "write_vtu",
 ]  # fmt: skip

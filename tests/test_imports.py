@@ -23,7 +23,11 @@ def test_the_framework_imports_downwards(root):
 
 
 def test_equations_use_the_public_language(root):
-    paths = [*root.glob("models/baroclinic/*.py"), *root.glob("models/shallow_water/*.py"), root / "models/model.py"]
+    paths = [
+        path
+        for model in ("baroclinic", "shallow_water", "nonhydrostatic", ".")
+        for path in root.glob(f"models/{model}/*.py")
+    ]
     for path in paths:
         assert not {"language", "compiler", "runtime", "elements"} & set(
             imported(path, ("formlang", *path.relative_to(root).parts[:-1]))

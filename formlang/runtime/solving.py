@@ -32,9 +32,10 @@ class Solver:
 
     Unknowns that need only others' results are solved in turn. `method` decides for those that couple across
     columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
-    for Krylov and Newton iterations. `nullspace` lists unknowns that are defined only up to a constant; one node
-    of each keeps its value. The equations of a `conserved` unknown sum to zero after the sparse Newton method, whatever
-    its tolerance. `linear_solver(matrix)` may return an object whose `solve(b)` stands in for LU.
+    for Krylov and Newton iterations. The sparse Newton method also ends once no value changes by more than
+    `absolute_tolerance`, and then makes the equations of each `conserved` unknown sum to zero. `nullspace` lists
+    unknowns that are defined only up to a constant; one node of each keeps its value. `linear_solver(matrix)` may
+    return an object whose `solve(b)` stands in for LU.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Solver:
         *,
         method: str = "auto",
         tolerance: float = 1e-10,
+        absolute_tolerance: float = 0.0,
         nullspace: Sequence[Function] = (),
         conserved: Sequence[Function] = (),
         linear_solver: Callable[[Any], Any] | None = None,
@@ -54,7 +56,7 @@ class Solver:
         self._bcs = [bcs] if isinstance(bcs, DirichletBC) else list(bcs or ())
         self._method, self._tolerance, self._name = method, tolerance, name
         self._nullspace, self._linear_solver = list(nullspace), linear_solver
-        self._conserved = conserved
+        self._conserved, self._absolute_tolerance = conserved, absolute_tolerance
         if method not in _METHODS:
             raise FormError(f"there is no method {method!r}. {choices(method, _METHODS)}")
         for bc in self._bcs:
@@ -135,7 +137,15 @@ class Solver:
         bcs = [bc for bc in self._bcs if bc.unknown in group]
         name = self._name or form_title(form)
         return SparseSolver(
-            form, group, structure, self._tolerance, name, bcs, self._nullspace, self._conserved, self._linear_solver
+            form,
+            group,
+            structure,
+            (self._tolerance, self._absolute_tolerance),
+            name,
+            bcs,
+            self._nullspace,
+            self._conserved,
+            self._linear_solver,
         )
 
 

@@ -35,7 +35,7 @@ class SparseSolver:
         form: Form,
         unknowns: Sequence[Function],
         structure: Structure,
-        tolerance: float,
+        tolerances: tuple[float, float],
         name: str,
         bcs: Sequence[DirichletBC],
         nullspace: Sequence[Function],
@@ -43,7 +43,8 @@ class SparseSolver:
         linear_solver: Callable[[Any], Any] | None,
     ) -> None:
         world().require_serial(f"the sparse solver, which {listing(unknowns)} would need,")
-        self.unknowns, self.structure, self.tolerance, self.bcs = unknowns, structure, tolerance, bcs
+        self.unknowns, self.structure, self.bcs = unknowns, structure, bcs
+        self.tolerance, self._absolute_tolerance = tolerances
         self.linear, self.iterations = structure.is_linear_in(unknowns), 0
         self._linear_solver = linear_solver or self._usual_solver
         self._assembler = Assembler(form, name=name)
@@ -185,7 +186,7 @@ class SparseSolver:
         for self.iterations in range(1, _MOST_NEWTON_STEPS + 1):
             weights = self._weights(np.maximum(np.abs(state), np.abs(state + change)))
             size = float(np.linalg.norm(weights * change))
-            if size <= self.tolerance:
+            if size <= self.tolerance or np.abs(change).max() <= self._absolute_tolerance:
                 return state + change
             history.add(state + change, change, weights)
             step = change if fresh else history.blend() - state

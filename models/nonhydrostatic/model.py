@@ -34,7 +34,6 @@ from ... import (
     ds_t,
     ds_v,
     dx,
-    equation,
     explicit,
     extrude,
     grad,
@@ -43,15 +42,16 @@ from ... import (
     implicit,
     max_value,
     replace,
+    restoring,
     sqrt,
-    without_time_derivatives,
 )
 from ...errors import choices
 from ..baroclinic.momentum import hydrostatic_balance
-from ..boundaries import OpenBoundary, open_boundaries, outflow
+from ..boundaries import OpenBoundary, outflow
 from ..isopycnal import isopycnal_diffusion
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_closure, is_zero, positive, tracer_names
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, is_closure, is_zero, positive, tracer_names
 from ..seawater import density_of
+from ..single_form import SingleFormModel
 from . import terms
 
 _SCHEMES = {
@@ -63,15 +63,13 @@ _MOST_SWEEPS, _STEADY_TOLERANCE = 300, 1e-7
 _WAVE_CELLS, _FLOW_CELLS = 2.0, 0.5
 
 
-class NonHydrostatic(Model):
+class NonHydrostatic(SingleFormModel):
     """The Boussinesq equations with all three components of the velocity, continuous on prisms at rest.
 
     The keywords are those of `Baroclinic`, where they apply. `horizontal_coriolis` is the northward part of the
     rotation, and `no_slip` lists the walls that hold the flow, "bottom" among them. A boundary's `velocity` may be a
     function of the model, and so vary with depth. `scheme` is "backward-euler", or "ars222" for second order.
     """
-
-    memory = 24
 
     def __init__(
         self,
@@ -119,10 +117,8 @@ class NonHydrostatic(Model):
         self.elevation, self._shown = Function(FunctionSpace(base, "P1"), "elevation"), 0
         self.tracers = {name: Function(fluid.scalars, name) for name in tracer_names(tracers)}
         self.equation_of_state = density_of(density, self.tracers, height(self.mesh))[1]
-        self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
-        self._counters = {
-            n: Function(FunctionSpace(base, "P0"), f"inflow of {n}") for n in ["volume", *self.tracers] if boundaries
-        }
+        self._level = self.pressure
+        self._open(boundaries)
         self._bcs: list[DirichletBC] = []
         self._diagnostic: list[Function] = []
         self._add_flow_terms(coriolis, horizontal_coriolis, self._tensor("viscosity", viscosity, vertical_viscosity))
@@ -142,15 +138,12 @@ class NonHydrostatic(Model):
 
     def solve_steady(self) -> None:
         """Solve for the steady flow, from the current one, with the tracers as they are."""
-        self._refresh()
-        self._take_elevation()
-        unknowns = [self.velocity, self.pressure, *self._diagnostic]
-        form = without_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))
-        closed = all(boundary.kind == "flow" for boundary in self._boundaries.values())
+        unknowns, closed = [self.velocity, self.pressure, *self._diagnostic], self._level_floats
+        form = self._steady_form(unknowns)
         solver = Solver(form, unknowns, self._bcs, nullspace=[self.pressure] * closed, tolerance=_STEADY_TOLERANCE / 10)
-        lag, saved, level = self._lagged(), [field.copy() for field in unknowns], self._mean_surface_pressure()
+        lag, level = self._lagged(), self._mean_surface_pressure()
         self._inverse_step.assign(1e-12)
-        try:
+        with restoring(unknowns):
             for sweep in range(_MOST_SWEEPS):
                 before, closures = self.velocity.values, [field.copy() for field in self._derived]
                 lag()
@@ -163,14 +156,6 @@ class NonHydrostatic(Model):
                 if np.abs(self.velocity.values - before).max() <= _STEADY_TOLERANCE * np.abs(before).max() + 1e-14:
                     return self._show_elevation()
             raise SolverError(f"the flow has not settled in {_MOST_SWEEPS} sweeps. Step it in time instead.")
-        except SolverError:
-            for field, old in zip(unknowns, saved):
-                field.assign(old)
-            raise
-
-    def prepare(self) -> None:
-        super().prepare()
-        self._take_elevation()
 
     def stable_step(self) -> float:
         """The scheme is implicit, so this is a limit of accuracy."""
@@ -183,23 +168,8 @@ class NonHydrostatic(Model):
         def amount(value: Expression) -> float:
             return assemble(replace(terms.content(value, self.pressure, self._fluid), {TestFunction(self.pressure): 1}))
 
-        came = {name: assemble(counter * dx) for name, counter in self._counters.items()}
         values = {"volume": 1, **self.tracers}
-        return {name: Budget(amount(c), came.get(name, 0.0), amount(absolute(c))) for name, c in values.items()}
-
-    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
-        self._take_elevation()
-        fields, numbers = super().state()
-        return fields | {field.name: field for field in (self.pressure, *self._counters.values())}, numbers
-
-    def resume(self, numbers: Mapping[str, float]) -> None:
-        self._shown = self.elevation.version
-        super().resume(numbers)
-        self.forget()
-
-    def forget(self) -> None:
-        if self._built is not None:
-            self._stepper.forget()
+        return {name: Budget(amount(c), self._came_in(name), amount(absolute(c))) for name, c in values.items()}
 
     def _tensor(self, kind: str, horizontal: Coefficient, vertical: Coefficient) -> Expression:
         cells = FunctionSpace(self.mesh, "P0", vertical="L0")
@@ -293,7 +263,7 @@ class NonHydrostatic(Model):
             through = outflow(form, self.tracers.get(name, self.pressure), TestFunction(counter))
             form += Dt(counter) * TestFunction(counter) * dx + Form(i for i in through.integrals if i.tags)
         unknowns = [self.velocity, self.pressure, *self.tracers.values(), *self._diagnostic, *self._counters.values()]
-        floating = self._fluid.rigid_lid and all(boundary.kind == "flow" for boundary in self._boundaries.values())
+        floating = self._fluid.rigid_lid and self._level_floats
         options: dict[str, Any] = {
             "nullspace": [self.pressure] * floating,
             "tolerance": 1e-11 if self.tracers else 1e-7,

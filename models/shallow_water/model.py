@@ -26,14 +26,14 @@ from ... import (
     as_scheme,
     assemble,
     dx,
-    equation,
     implicit,
     max_value,
     replace,
-    without_time_derivatives,
+    restoring,
 )
-from ..boundaries import open_boundaries, outflow
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
+from ..boundaries import outflow
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, is_zero, positive, tracer_names
+from ..single_form import SingleFormModel
 from . import drying, terms
 from .openings import Opening
 from .sea import Sea
@@ -44,18 +44,17 @@ _MOST_HALVINGS = 6
 _FILM_DRAG = 5e-4
 
 
-class ShallowWater(Model):
+class ShallowWater(SingleFormModel):
     """The depth-averaged equations, with the velocity and the elevation in the two elements of `pair`.
 
     `flux` is "riemann", or "centred" for no dissipation at interfaces. `wind_stress` and `air_pressure` are in Pa,
     `tidal_potential` is the equilibrium tide in m, and `linear_drag` is in 1/s. With `wetting_drying`, water
-    shallower than `film` metres, or than an eighth of the fall of the bed in its cell,
-    drains smoothly and never runs out. `scheme` is "ssprk3" by default, and "dirk22"
-    with drying; an IMEX scheme takes the linear waves, rotation, drag and viscosity implicitly.
+    shallower than `film` metres, or than an eighth of the fall of the bed in its cell, drains smoothly and never runs
+    out. `scheme` is "ssprk3" by default, and "dirk22" with drying; an IMEX scheme takes the linear waves, rotation,
+    drag and viscosity implicitly.
     """
 
     _review_interval = 10
-    memory = 24
 
     def __init__(
         self,
@@ -103,20 +102,16 @@ class ShallowWater(Model):
         self.depth = _depth(base, depth, self.elevation.space.triangle.degree, wetting_drying)
         level = Function(self.elevation.space, "water table") if wetting_drying else self.elevation
         #: The level that drives the flow. It is the elevation, but lies below the bed where the land is dry.
-        self.water_table = level
+        self.water_table = self._level = level
         shore = drying.shore(self.depth, positive("film", film)) if wetting_drying else ()
         self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", *shore)
         self._coefficient_element = f"P{sea.degree}DG"
         self.tracers = {name: Function(self.elevation.space, name) for name in tracer_names(tracers)}
         if limiter and self.tracers and self.elevation.space.shared_across:
             raise InputError(f"the limiter needs discontinuous tracers, and those of {pair} are {level.space}.")
-        self._limited, self._shown = limiter, -1
-        self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
+        self._limited = limiter
+        self._open(boundaries)
         self._open_tags = list(self._boundaries)
-        # What has come in is an unknown too, so that every scheme counts it as it steps the fields.
-        counters = FunctionSpace(base, "P0")
-        names = ["volume", *self.tracers] if self._boundaries else []
-        self._counters = {name: Function(counters, f"inflow of {name}") for name in names}
         self._damping: Expression = 0
         self._diffusivities: list[Expression] = []
         self._add_flow_terms()
@@ -128,30 +123,18 @@ class ShallowWater(Model):
 
     def solve_steady(self) -> None:
         """Solve for the steady velocity and elevation, from the current ones. A closed basin keeps its volume."""
-        self._refresh()
-        self._take_elevation()
-        sea, unknowns = self._sea, [self.velocity, self._sea.level]
-        form = without_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))
-        closed = all(boundary.kind == "flow" for boundary in self._boundaries.values())
-        solver = Solver(form, unknowns, method="sparse", nullspace=[sea.level] if closed else [])
-        saved, area, volume = [field.copy() for field in unknowns], assemble(1 * dx(self.base)), self._volume()
-        try:
+        unknowns, closed = [self.velocity, self._level], self._level_floats
+        solver = Solver(self._steady_form(unknowns), unknowns, method="sparse", nullspace=[self._level] * closed)
+        area, volume = assemble(1 * dx(self.base)), self._volume()
+        with restoring(unknowns):
             for _ in range(20):
                 solver.solve()
                 if not closed or abs(shift := (volume - self._volume()) / area) <= 1e-14 * volume / area:
                     break
-                sea.level.values += shift
-                if not sea.nonlinear:
+                self._level.values += shift
+                if not self._sea.nonlinear:
                     break
-        except SolverError:
-            for field, old in zip(unknowns, saved):
-                field.assign(old)
-            raise
         self._show_elevation()
-
-    def prepare(self) -> None:
-        super().prepare()
-        self._take_elevation()
 
     def stable_step(self) -> float:
         self.prepare()
@@ -163,25 +146,11 @@ class ShallowWater(Model):
 
     def budgets(self) -> dict[str, Budget]:
         self._take_elevation()
-        came, volume = {name: assemble(counter * dx) for name, counter in self._counters.items()}, self._volume()
-        budgets = {"volume": Budget(volume, came.get("volume", 0.0), volume)}
+        volume = self._volume()
+        budgets = {"volume": Budget(volume, self._came_in("volume"), volume)}
         for name, tracer in self.tracers.items():
-            budgets[name] = Budget(self._volume(tracer), came.get(name, 0.0), self._volume(absolute(tracer)))
+            budgets[name] = Budget(self._volume(tracer), self._came_in(name), self._volume(absolute(tracer)))
         return budgets
-
-    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
-        self._take_elevation()
-        fields, numbers = super().state()
-        return fields | {field.name: field for field in (self._sea.level, *self._counters.values())}, numbers
-
-    def resume(self, numbers: Mapping[str, float]) -> None:
-        self._shown = self.elevation.version
-        super().resume(numbers)
-        self.forget()
-
-    def forget(self) -> None:
-        if self._built is not None:
-            self._stepper.forget()
 
     def _volume(self, weight: Expression = 1) -> float:
         form = terms.content(self._sea.stored * weight, self._sea.level, self._sea)
@@ -266,6 +235,8 @@ class ShallowWater(Model):
         # A uniform tracer stays uniform only as far as the free-surface equation is solved.
         options: dict[str, Any] = {"method": method, "tolerance": 1e-13 if self.tracers else 1e-7}
         options["conserved"] = [sea.level]
+        # Near rest, the rounding of depth + level is not small beside the unknowns.
+        options["absolute_tolerance"] = 1e-14 * max(map(abs, self.depth.extremes()))
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
         self._step_limit = StepLimit(sea, self._scheme, self._damping, self._diffusivities, bool(self._boundaries))
         self._limiters = {
@@ -296,7 +267,6 @@ class ShallowWater(Model):
             self._shown = self.elevation.interpolate(self._sea.stored - self.depth).version
 
     def _take_elevation(self) -> None:
-        """Start the water table from a newly set elevation."""
         if self._sea.film is None or self._shown == self.elevation.version:
             return
         self._sea.level.values = drying.water_table(self.elevation, self.depth)

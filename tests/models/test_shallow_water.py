@@ -140,6 +140,14 @@ def test_rest_beside_a_dry_bank(clipped):
     assert sea.elevation.at([100, 100]) == pytest.approx(0.2)
 
 
+def test_a_tiny_first_step_with_drying_converges():
+    base = fl.graded_rectangle_mesh(150, 1e3, 500)
+    depth, river = 2 - fl.SpatialCoordinate(base)[0] / 290, {"west": {"discharge": 1e-6}}
+    sea = ShallowWater(base, depth=depth, wetting_drying=True, tracers=["c"], boundaries=river, dt=1e-3)
+    sea.step()
+    assert sea.budgets()["volume"].inflow == pytest.approx(1e-9, rel=0.1)
+
+
 def test_quarter_annulus(data):
     assert [check for check in coasts.annulus_checks() if not check.passed] == []
 
