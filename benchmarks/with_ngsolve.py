@@ -15,6 +15,14 @@ import formlang as fl
 ng.SetNumThreads(1)
 ng.ngsglobals.msg_level = 0
 
+# formlang's points. Over a sloping bed the integrands are rational, so other points give other answers.
+_TRIANGLE, _GAUSS = [(1 / 6, 1 / 6), (2 / 3, 1 / 6), (1 / 6, 2 / 3)], [0.5 - 12**-0.5, 0.5 + 12**-0.5]
+_RULES = {
+    ng.ET.TRIG: ng.IntegrationRule(_TRIANGLE, [1 / 6] * 3),
+    ng.ET.QUAD: ng.IntegrationRule([(s, t) for s in _GAUSS for t in _GAUSS], [1 / 4] * 4),
+    ng.ET.PRISM: ng.IntegrationRule([(*point, z) for point in _TRIANGLE for z in _GAUSS], [1 / 12] * 6),
+}
+
 
 def _mesh(points: np.ndarray, cells: np.ndarray, *boundaries: np.ndarray) -> Any:
     """NGSolve applies facet terms only on a mesh that lists all its boundary facets."""
@@ -94,8 +102,8 @@ def prism_residual(c: fl.Function, u: fl.Function) -> tuple[Callable[[], object]
     flux_w, flux_v = (0.5 * conormal * (ng.grad(a) + ng.grad(a.Other())) for a in (w, v))
     faces = (un * ng.IfPos(un, w, w.Other()) - flux_w + penalty * jump_w) * jump_v - flux_v * jump_w
     form = ng.BilinearForm(space, nonassemble=True)
-    form += _compiled((kappa * ng.grad(w) - w * velocity) * ng.grad(v)) * ng.dx
-    form += _compiled(faces) * ng.dx(skeleton=True)
+    form += _compiled((kappa * ng.grad(w) - w * velocity) * ng.grad(v)) * ng.dx(intrules=_RULES)
+    form += _compiled(faces) * ng.dx(skeleton=True, intrules=_RULES)
     result, answer = tracer.vec.CreateVector(), np.empty(len(order))
     form.Apply(tracer.vec, result)
     answer[order] = change.T @ result.FV().NumPy()

@@ -10,7 +10,7 @@ Closure = Callable[[Any], Expression]
 _LEAST_SHEAR = 1e-12
 
 
-def smagorinsky(constant: float = 0.1, background: float = 0.0) -> Closure:
+def smagorinsky(constant: float = 0.1, background: Expression = 0.0) -> Closure:
     """The horizontal viscosity constant x hx hy x the rate of strain, where hx hy is twice a triangle's area."""
 
     def closure(model: Any) -> Expression:
@@ -20,7 +20,7 @@ def smagorinsky(constant: float = 0.1, background: float = 0.0) -> Closure:
     return closure
 
 
-def smagorinsky_3d(constant: float = 0.1, background: float = 0.0) -> Closure:
+def smagorinsky_3d(constant: float = 0.1, background: Expression = 0.0) -> Closure:
     """The same from all three components of the velocity, and the size of a prism."""
 
     def closure(model: Any) -> Expression:

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Print each figure beside its reference and tolerance. The status is 1 if any fails."""
     cases, failed = all_cases(), 0
     if arguments.list:
-        print("\n".join(f"{name:28}{case.summary}{' (long)' * case.long}" for name, case in cases.items()))
+        print("\n".join(f"{name:30}{case.summary}{' (long)' * case.long}" for name, case in cases.items()))
         return 0
     for name in arguments.names:
         if name not in cases:

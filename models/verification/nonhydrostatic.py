@@ -23,7 +23,7 @@ from ... import (
     rectangle_mesh,
     sin,
 )
-from .. import Baroclinic, NonHydrostatic, gent, munk_anderson, pacanowski_philander
+from .. import Baroclinic, NonHydrostatic, gent, munk_anderson, pacanowski_philander, smagorinsky
 from ..model import GRAVITY
 from .checks import Check, Verification, fitted_order, l2_error
 
@@ -121,14 +121,15 @@ def reattachment(model: NonHydrostatic) -> float:
     return float(x[u < 0].max())
 
 
-def step_length(cells: int, reynolds: Sequence[float]) -> float:
-    """The reattachment at the last of some rising Reynolds numbers, each of which starts the next."""
-    viscosity = Constant(1.0)
-    model = backward_step(cells, viscosity=viscosity)
+def step_lengths(cells: int, reynolds: Sequence[float], eddies: float = 0.0) -> list[float]:
+    """The reattachment at rising Reynolds numbers, each the start of the next. `eddies` is Smagorinsky's constant."""
+    viscosity, lengths = Constant(1.0), []
+    model = backward_step(cells, viscosity=smagorinsky(eddies, viscosity) if eddies else viscosity)
     for number in reynolds:
         viscosity.assign(1 / number)
         model.solve_steady()
-    return reattachment(model)
+        lengths.append(reattachment(model))
+    return lengths
 
 
 def _waves() -> list[Check]:
@@ -163,7 +164,16 @@ def _manufactured() -> list[Check]:
 
 
 def _step() -> list[Check]:
-    return [Check("reattachment at Re = 600", step_length(24, [100, 250, 420, 600]), "11.91, 12.2", 11.4, 12.4)]
+    rising = [150, 300, 450, 600]
+    coarse, finer = step_lengths(12, [*rising, 700, 800, 900, 1000]), [step_lengths(n, rising)[-1] for n in (17, 24)]
+    return [
+        *(
+            Check(f"reattachment at Re = 600, {cells} cells across the step", length, "11.91, 12.2", 11.4, 12.4)
+            for cells, length in zip((12, 17, 24), (coarse[3], *finer))
+        ),
+        Check("at Re = 1000, 12 cells", coarse[-1], "longer", low=coarse[3]),
+        Check("at Re = 600 with Smagorinsky, 12 cells", step_lengths(12, rising, 0.1)[-1], "shorter", high=coarse[3]),
+    ]
 
 
 CASES = [

@@ -65,3 +65,18 @@ def test_no_openmp_and_no_writable_cache_have_fallbacks(tmp_path):
 )
 def test_a_bad_compiler_gets_one_message(tmp_path, compiler, message):
     assert message in start(tmp_path, CC=compiler).communicate()[1]
+
+
+def test_a_space_a_degree_or_a_flag_makes_another_kernel(tmp_path):
+    script = """
+import formlang as fl
+mesh = fl.rectangle_mesh(1, 1, 1, 1)
+for element, degree in (("P1DG", 4), ("P2DG", 4), ("P2DG", 1)):
+    c = fl.Function(fl.FunctionSpace(mesh, element)).interpolate(fl.SpatialCoordinate(mesh)[0] ** 2)
+    print(fl.assemble(c**2 * fl.dx(degree=degree)))
+"""
+    for count, flags in ((3, ""), (6, "-O1")):
+        environment = {**os.environ, "FORMLANG_CACHE": str(tmp_path), "FORMLANG_CFLAGS": flags}
+        values = subprocess.check_output([sys.executable, "-c", script], env=environment).split()
+        assert list(map(float, values)) == pytest.approx([1 / 3, 1 / 5, 17 / 162])
+        assert len(list(tmp_path.glob("*.so"))) == count

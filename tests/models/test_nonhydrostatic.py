@@ -34,8 +34,8 @@ def test_manufactured_flow():
 
 
 def test_backward_step():
-    # Two-dimensional computations put the reattachment near 5 step heights at this Reynolds number.
-    assert nonhydrostatic.step_length(6, [150]) == pytest.approx(5, rel=0.12)
+    """Barkley et al. (2002), as HELIKE quotes them, on a mesh half as fine as that of the full case."""
+    assert nonhydrostatic.step_lengths(12, [150, 300, 450, 600])[-1] == pytest.approx(11.91, rel=0.05)
 
 
 def test_isopycnal_diffusion():
