@@ -18,7 +18,8 @@ TESTS = [
     f"{HERE}/test_solvers.py::test_generated_solvers_match_lu[krylov]",
     f"{HERE}/test_limiter.py::test_bounds_and_conserves",
 ]
-STRICT = "-Wall -Werror"
+# Vectors wider than the registers draw a note on the calling convention, which only static functions use.
+STRICT = "-Wall -Werror -Wno-psabi"
 
 
 def run_tests(**settings):
@@ -34,6 +35,21 @@ def test_widths(compiler, instructions, lanes):
     if not shutil.which(compiler) or (instructions == "avx2" and target().name.endswith("baseline")):
         pytest.skip(f"needs {compiler} and a processor with {instructions or 'vectors'}")
     run_tests(CC=compiler, FORMLANG_ISA=instructions, FORMLANG_LANES=lanes, FORMLANG_CFLAGS=STRICT)
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_avx512_compiles_on_any_x86_processor(compiler):
+    if not shutil.which(compiler) or "x86_64" not in target().name:
+        pytest.skip(f"needs {compiler} for x86")
+    script = """
+import formlang as fl
+c = fl.Function(fl.FunctionSpace(fl.rectangle_mesh(1, 1, 1, 1), "P1DG"))
+print(fl.generate_c(fl.sqrt(fl.max_value(c("+"), c("-"))) * fl.jump(fl.TestFunction(c)) * fl.dS))
+"""
+    source = subprocess.check_output([sys.executable, "-c", script], env={**os.environ, "FORMLANG_LANES": "8"})
+    command = [compiler, "-O2", "-mavx512f", "-mavx512dq", *STRICT.split(), "-S", "-xc", "-", "-o", "-"]
+    assembly = subprocess.check_output(command, input=source)
+    assert b"vgatherqpd" in assembly and b"zmm" in assembly
 
 
 def test_address_sanitiser():
