@@ -4,7 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from .. import Expression, Form, Function, InputError, Mesh, TestFunction, equation, replace
+from .. import (
+    Assembler,
+    Constant,
+    Expression,
+    Form,
+    Function,
+    InputError,
+    Mesh,
+    TestFunction,
+    equation,
+    max_value,
+    replace,
+)
 from ..errors import choices
 
 
@@ -74,6 +86,28 @@ def boundary_state(
     outgoing = inside[0] + impedance * inside[1]
     level = share * outside[0] + (1 - share) * (outgoing - impedance * outside[1])
     return level, share * (inside[1] + (inside[0] - outside[0]) / impedance) + (1 - share) * outside[1]
+
+
+class JetBrake:
+    """Slows water that enters at over twice the root mean square speed across its boundary.
+
+    A given elevation supplies whatever kinetic energy flows in, so a narrow jet would feed itself. Broad flows
+    never reach the limit, and keep the elevation as given.
+    """
+
+    def __init__(self, outward: Expression, measure: Any) -> None:
+        self._limit = Constant(0.0, "fastest free inflow")
+        #: What it adds to g eta on the boundary.
+        self.head = max_value(-outward - self._limit, 0) * outward
+        self._sums = Assembler(outward**2 * measure), Assembler(1 * measure)
+
+    def update(self) -> None:
+        """Take the limit from the current flow."""
+        self._limit.assign(2 * (self._sums[0]() / self._sums[1]()) ** 0.5)
+
+    def release(self) -> None:
+        """Have no limit until the next update."""
+        self._limit.assign(1e30)
 
 
 def outflow(form: Form, unknown: Function, weight: Expression = 1) -> Form:

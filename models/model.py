@@ -9,6 +9,7 @@ from .. import (
     Constant,
     Equations,
     Expression,
+    FacetNormal,
     Form,
     Function,
     FunctionSpace,
@@ -16,13 +17,15 @@ from .. import (
     Interpolator,
     Limiter,
     Mesh,
+    TestFunction,
     as_expression,
     as_vector,
+    dot,
     east_north,
     sources_of,
 )
 from ..clock import check_step, next_step
-from .boundaries import OpenBoundary
+from .boundaries import JetBrake, OpenBoundary
 
 GRAVITY = 9.81
 REFERENCE_DENSITY = 1025.0
@@ -85,6 +88,7 @@ class Model:
         self._inflowing: dict[str, list[Expression]] = {}
         self._derived: dict[Function, Expression] = {}
         self._own_terms: dict[str, Form] = {}
+        self._brakes: list[JetBrake] = []
 
     @property
     def t(self) -> float:
@@ -128,6 +132,8 @@ class Model:
             dt = next_step(self.t, dt, t_end)  # type: ignore[arg-type]
         if dt is not None:
             start = self.t
+            for brake in self._brakes:
+                brake.update()
             self._step(dt)
             self.steps += 1
             if self.steps % self.memory == 0:
@@ -235,6 +241,13 @@ class Model:
             return data
 
         return field("elevation"), field("velocity"), field("discharge")
+
+    def _brake_jets(self, tag: Any, boundary: OpenBoundary, measure: Any) -> None:
+        """Add a `JetBrake` to the momentum equation, if the boundary needs one."""
+        if boundary.kind == "elevation":
+            normal = FacetNormal(self.mesh)[: self.velocity.shape[0]]
+            self._brakes.append(brake := JetBrake(dot(self.velocity, normal), measure(domain=self.mesh)))
+            self.equations[f"jet brake {tag}"] = brake.head * dot(TestFunction(self.velocity), normal) * measure
 
     def _inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
         value = self._coefficient(f"{tracer} at {tag}", boundary.tracers[tracer])

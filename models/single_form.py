@@ -62,6 +62,8 @@ class SingleFormModel(Model):
     def _steady_form(self, unknowns: Sequence[Function]) -> Form:
         self._refresh()
         self._take_elevation()
+        for brake in self._brakes:
+            brake.release()
         return without_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))
 
     def _take_elevation(self) -> None:

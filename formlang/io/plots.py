@@ -74,6 +74,7 @@ def draw_map(axes: Any, points: Floats, degrees: bool, triangles: Ints, corners:
     aspect = 1 / np.cos(np.radians(xy[..., 1].mean())) if degrees else 1.0
     axes.set(xlabel=labels[0], ylabel=labels[1], facecolor="0.85", aspect=aspect if width < 8 * height else "auto")
     axes.margins(0)
+    axes.locator_params(axis="x", nbins=6)
     return unit
 
 

@@ -18,6 +18,7 @@ from ... import (
     as_scheme,
     assemble,
     dot,
+    ds_v,
     dx,
     grad_layer,
     height,
@@ -190,6 +191,7 @@ class Baroclinic(Model):
         terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow.pressure_gradient, flow.density, flow.gravity)
         for opening in self._openings:
             terms[f"open boundary {opening.tag}"] = opening.flow_terms()
+            self._brake_jets(opening.tag, self._boundaries[opening.tag], ds_v(opening.tag))
 
     def _add_forcing(self, wind: Coefficient, air_pressure: Coefficient, tidal_potential: Coefficient) -> None:
         flow, terms = self._flow, self.equations

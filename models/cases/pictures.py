@@ -11,6 +11,7 @@ from ...io import plots
 from ...io.cells import at_corners, read_layer
 from .. import diagnostics
 from ..model import Model
+from ..shallow_water import ShallowWater
 from .forcing import Forcing
 from .formulas import Formula
 
@@ -44,6 +45,10 @@ class Panel:
             tracers[text] if text in tracers else self._formula(self._forcing.variables(model.mesh) | names | tracers)
         )
 
+    def _flattened(self, field: Expression, layered: bool) -> Expression:
+        """The depth mean of the corners' values, so that one prebuilt kernel serves every expression."""
+        return diagnostics.depth_mean(self._model, at_corners(field, self._model.mesh)) if layered else field
+
     def draw(self, axes: Any) -> None:
         """All processes call it, and only the first has axes."""
         model, field, places = self._model, self._expression(), self._places
@@ -60,13 +65,12 @@ class Panel:
             cut = diagnostics.horizontal_slice(model, field, self._depth, window=places.get("window"))
             place = f"at {self._depth:g} m"
         elif "window" in places:
-            cut = diagnostics.horizontal_slice(model, diagnostics.depth_mean(model, field), window=places["window"])
+            cut = diagnostics.horizontal_slice(model, self._flattened(field, layered), window=places["window"])
         else:
-            corners = read_layer(at_corners(diagnostics.depth_mean(model, field), model.base), 0)[..., 0, 0]
-            if getattr(model, "wetting_drying", False):
-                corners[read_layer(at_corners(model.depth + model.elevation, model.base), 0).max((1, 2, 3)) < 0.05] = (
-                    np.nan
-                )
+            corners = read_layer(at_corners(self._flattened(field, layered), model.base), 0)[..., 0, 0]
+            if isinstance(model, ShallowWater) and model.wetting_drying:
+                water = read_layer(at_corners(model.depth + model.water_table, model.base), 0)
+                corners[water.min((1, 2, 3)) < 0] = np.nan
             if axes:
                 plots.draw_map(axes, *plots.map_points(model.base), model.base.topology.cells, corners, self._name)
         if axes:

@@ -234,6 +234,8 @@ class NonHydrostatic(SingleFormModel):
             flow = velocity - discharge / section * normal if profile is None else as_vector(profile)
             momentum, outward = terms.opening(tag, boundary.kind, elevation, flow[:2], self._fluid)
             self.equations[f"open boundary {tag}"] = momentum + outward * TestFunction(self.pressure) * ds_v(tag)
+            if self._fluid.nonlinear:
+                self._brake_jets(tag, boundary, ds_v(tag))
             if boundary.kind == "flow":
                 self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
             for name, c in self.tracers.items():

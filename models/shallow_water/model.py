@@ -218,6 +218,8 @@ class ShallowWater(SingleFormModel):
         for tag, boundary in self._boundaries.items():
             opening = Opening(tag, boundary.kind, *self._boundary_data(tag, boundary), self._sea)
             self.equations[f"open boundary {tag}"] = self._split(opening.flow_terms)
+            if self._sea.nonlinear:
+                self._brake_jets(tag, boundary, self._sea.ds(tag))
             for name, tracer in self.tracers.items():
                 leaving = self._split(opening.carrier(tracer))
                 if name in boundary.tracers:
