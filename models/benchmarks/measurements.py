@@ -15,6 +15,8 @@ import numpy as np
 
 from ... import Assembler, Function, FunctionSpace, assemble, profile, world
 from ...runtime.machine import peak_bandwidth, peak_flops
+from .. import pacanowski_philander
+from ..verification.nonhydrostatic import stratified_column
 from . import workloads
 
 Result = dict[str, Any]
@@ -99,6 +101,15 @@ def first_step(triangles: int) -> Result:
     return {"done": time.time()}
 
 
+def ekman(steps: int) -> Result:
+    """HELIKE's stratified Ekman layer on its 4 x 4 x 30 cells, after a first step."""
+    model = stratified_column(pacanowski_philander, cells=4, dt=10)
+    model.step()
+    start = time.perf_counter()
+    model.advance(model.t + 10 * steps)
+    return {"seconds": time.perf_counter() - start}
+
+
 def mesh(triangles: int) -> Result:
     """From arrays to a mesh that kernels can run on."""
     start = time.perf_counter()
@@ -111,7 +122,9 @@ def mesh(triangles: int) -> Result:
     return {"seconds": time.perf_counter() - start, "cells": tables[0].size // 3}
 
 
-MEASUREMENTS = {work.__name__: work for work in (machine, residual, step, stage, matrix, new_form, first_step, mesh)}
+MEASUREMENTS = {
+    work.__name__: work for work in (machine, residual, step, stage, matrix, new_form, first_step, ekman, mesh)
+}
 
 if __name__ == "__main__":
     measured = MEASUREMENTS[sys.argv[1]](int(sys.argv[2]))

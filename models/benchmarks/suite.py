@@ -111,6 +111,10 @@ class Suite:
             _run([sys.executable, "-m", "formlang", "run", "--out", f"{folder}/run", str(self._case)])
             yield self._in_seconds(self._case.name, time.perf_counter() - start, 90)
 
+    def ekman(self) -> Iterator[Row]:
+        """The non-hydrostatic model on HELIKE's Ekman layer."""
+        yield self._in_seconds("Ekman layer, 1,630 steps", measure("ekman", 1630)["seconds"], 30)
+
     def size(self) -> Iterator[Row]:
         """Ten times the usual sizes, and a mesh of a million triangles."""
         for name, work, usual in (
@@ -147,6 +151,6 @@ BENCHMARKS: dict[str, Callable[[Suite], Iterator[Row]]] = {
     rows.__name__: rows
     for rows in (
         Suite.residual, Suite.step, Suite.stage, Suite.matrix, Suite.startup,
-        Suite.case, Suite.threads, Suite.ranks, Suite.size,
+        Suite.case, Suite.ekman, Suite.threads, Suite.ranks, Suite.size,
     )
 }  # fmt: skip

@@ -59,6 +59,8 @@ _SCHEMES = {
     "ars222": SCHEMES["ars222"],
 }
 _MOST_SWEEPS, _STEADY_TOLERANCE = 300, 1e-7
+#: A closure goes as up to the fourth power of the shear, so taken whole it swings between mixed and layered water.
+_CLOSURE_SHARE = 0.3
 #: The automatic step lets a surface wave cross this many cells, and the flow half a cell.
 _WAVE_CELLS, _FLOW_CELLS = 2.0, 0.5
 
@@ -145,11 +147,8 @@ class NonHydrostatic(SingleFormModel):
         self._inverse_step.assign(1e-12)
         with restoring(unknowns):
             for sweep in range(_MOST_SWEEPS):
-                before, closures = self.velocity.values, [field.copy() for field in self._derived]
-                lag()
-                # Closures swing between mixed and layered water unless they change by degrees.
-                for field, old in zip(self._derived, closures if sweep else []):
-                    field.assign_sum([(0.5, field), (0.5, old)])
+                before = self.velocity.values
+                lag(bool(sweep))
                 solver.solve()
                 if closed:
                     self.pressure.values += level - self._mean_surface_pressure()
@@ -170,6 +169,10 @@ class NonHydrostatic(SingleFormModel):
 
         values = {"volume": 1, **self.tracers}
         return {name: Budget(amount(c), self._came_in(name), amount(absolute(c))) for name, c in values.items()}
+
+    def state(self) -> tuple[dict[str, Function], dict[str, float]]:
+        fields, numbers = super().state()
+        return fields | {field.name: field for field in self._vertical_closures}, numbers
 
     def _tensor(self, kind: str, horizontal: Coefficient, vertical: Coefficient) -> Expression:
         cells = FunctionSpace(self.mesh, "P0", vertical="L0")
@@ -243,16 +246,23 @@ class NonHydrostatic(SingleFormModel):
                 flux = outward * c + max_value(-outward, 0) * (c - outside)
                 self.equations[f"{name} through {tag}"] = flux * TestFunction(c) * ds_v(tag)
 
-    def _lagged(self) -> Callable[[], None]:
-        """What updates the fields that the terms take from the last state."""
+    @property
+    def _vertical_closures(self) -> list[Function]:
+        return [field for field in self._derived if field.name.startswith("vertical")]
+
+    def _lagged(self) -> Callable[[bool], None]:
+        """What updates the fields that the terms take from the last state: closures by degrees, or at once."""
         derived = {**self._derived, self._fluid.times: self._times}
         updates: list[Callable[[], object]] = [Interpolator(value, field) for field, value in derived.items()]
         updates.append(Solver(terms.projection(self._fluid), self._fluid.projection, name="projection").solve)
 
-        def lag() -> None:
+        def lag(by_degrees: bool) -> None:
+            closures = {field: field.copy() for field in self._vertical_closures if by_degrees}
             self._fluid.projection.assign_sum([])
             for update in updates:
                 update()
+            for field, old in closures.items():
+                field.assign_sum([(_CLOSURE_SHARE, field), (1 - _CLOSURE_SHARE, old)])
 
         return lag
 
@@ -280,8 +290,9 @@ class NonHydrostatic(SingleFormModel):
 
     def _step(self, dt: float) -> None:
         self._inverse_step.assign(1 / dt)
-        self._lag()
-        self._stepper.step(dt)
+        with restoring(self._vertical_closures):
+            self._lag(self.steps > 0)
+            self._stepper.step(dt)
         self._show_elevation()
 
     def _mean_surface_pressure(self) -> float:

@@ -1,6 +1,6 @@
 """The non-hydrostatic model against known flows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,11 @@ def ekman_model(cells: int = 1, **keywords: Any) -> NonHydrostatic:
     return NonHydrostatic(base, depth=100, layers=layers.tolist(), **settings | keywords)
 
 
+def stratified_column(closure: Callable[[], Any], **keywords: Any) -> NonHydrostatic:
+    """The same with a density that rises by 24 kg/m3 to the bed."""
+    return ekman_model(vertical_viscosity=closure(), density=lambda z: -0.24 * z, **keywords)
+
+
 def ekman_surface_current() -> tuple[float, float]:
     """The steady speed over that of theory, and the turn to the right of the wind in degrees."""
     model = ekman_model(vertical_viscosity=1e-2)
@@ -67,7 +72,7 @@ def stratified_ekman() -> dict[str, tuple[float, float]]:
     """For each closure: the steady surface speed, and the mean viscosity."""
     found = {}
     for closure in (munk_anderson, pacanowski_philander, gent):
-        model = ekman_model(vertical_viscosity=closure(), density=lambda z: -0.24 * z)
+        model = stratified_column(closure)
         model.solve_steady()
         found[closure.__name__] = (
             float(np.linalg.norm(model.velocity.at([40, 30, 0]))),

@@ -28,6 +28,20 @@ def test_ekman_layers():
     assert failed(nonhydrostatic.ekman_checks()) == []
 
 
+def test_a_closure_spins_up_smoothly_and_resumes_with_the_same_bits(tmp_path):
+    first, second = (nonhydrostatic.stratified_column(models.pacanowski_philander, dt=10) for _ in range(2))
+    first.advance(480)
+    models.save_checkpoint(first, tmp_path / "state.zip")
+    models.load_checkpoint(second, tmp_path / "state.zip")
+    speeds = []
+    for _ in range(6):
+        first.step()
+        second.step()
+        speeds.append(first.velocity.at([40, 30, 0])[1])
+    assert np.diff(speeds).min() > 0 and np.diff(speeds).max() < 3e-3
+    assert np.array_equal(first.velocity.values, second.velocity.values)
+
+
 def test_manufactured_flow():
     orders = nonhydrostatic.manufactured_orders([4, 8])
     assert orders["velocity"] > 1.8 and orders["pressure"] > 1
