@@ -5,7 +5,8 @@ record that is cut short does no harm to the earlier ones.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..mesh.data import sphere_to_lonlat
 from ..runtime.parallel import world
 from .cells import at_corners, read_layer, vertex_means
 from .files import replacing
+from .netcdf import open_dataset
 
 VERSION = 1
 _RESERVED = ("mesh", "node", "face", "corner", "level", "time", "node_x", "node_y", "faces", "node_number", "depth")
@@ -32,11 +34,21 @@ class Variable:
     attributes: Mapping[str, str]
 
 
-def open_dataset(path: Path, mode: Literal["r", "w", "a"] = "r") -> Any:
-    """A NetCDF dataset. The library is loaded only here, since it is slow to import."""
+@contextmanager
+def _writing(path: Path, mode: Literal["w", "a"]) -> Iterator[Any]:
+    """The library is loaded late, since it is slow to import."""
     import netCDF4
 
-    return netCDF4.Dataset(path, mode, format="NETCDF3_64BIT_OFFSET")
+    data = netCDF4.Dataset(path, mode, format="NETCDF3_64BIT_OFFSET")
+    try:
+        try:
+            yield data
+        finally:
+            data.close()
+    except RuntimeError as error:
+        # A close that fails, as on a full disk, frees the file all the same. Closing it again would crash.
+        vars(netCDF4.Dataset)["_isopen"].__set__(data, 0)
+        raise OSError(f"{path} cannot be written: {error}") from None
 
 
 class UgridWriter:
@@ -58,7 +70,7 @@ class UgridWriter:
         """Make the file, with the first `keep` records of the one that is there."""
         if world().rank:
             return
-        with replacing(self.path) as scratch, open_dataset(scratch, "w") as data:
+        with replacing(self.path) as scratch, _writing(scratch, "w") as data:
             self._define(data)
             if keep:
                 with open_dataset(self.path) as old:
@@ -70,13 +82,10 @@ class UgridWriter:
         """Write the current values. All processes call it."""
         values = {name: self._nodal(variable) for name, (_, variable) in self.variables.items()}
         if world().rank == 0:
-            try:
-                with open_dataset(self.path, "a") as data:
-                    for name, nodal in values.items():
-                        data[name][record] = nodal
-                    data["time"][record] = time
-            except RuntimeError as error:
-                raise OSError(f"{self.path} cannot be written: {error}") from None
+            with _writing(self.path, "a") as data:
+                for name, nodal in values.items():
+                    data[name][record] = nodal
+                data["time"][record] = time
 
     def _nodal(self, variable: Variable) -> np.ndarray:
         mesh, field = variable.mesh, at_corners(variable.expression, variable.mesh)

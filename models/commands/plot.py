@@ -10,8 +10,8 @@ import numpy as np
 from ... import InputError
 from ...errors import choices
 from ...io import plots
+from ...io.netcdf import open_dataset
 from ...io.times import parse_duration
-from ...io.ugrid_output import open_dataset
 from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.pictures import Picture

@@ -150,7 +150,7 @@ def _quadratic() -> list[Check]:
 
 
 def _taylor_cap() -> list[Check]:
-    built, snapshots = build_model(Case("taylor-cap", ["parameters.coarsen=1"])), []
+    built, snapshots = build_model(Case("taylor-cap", ["parameters.coarsen=1", "time.step=30"])), []
     for day in CONTOURS:
         built[0].advance(day * DAY)
         snapshots.append((day, perturbation(built, *square((-80, 80), (-80, 80)))))

@@ -1,5 +1,6 @@
 import csv
 import json
+import resource
 import signal
 import subprocess
 import sys
@@ -142,6 +143,22 @@ def test_a_full_disk_leaves_the_checkpoint_whole(case, tmp_path, monkeypatch, ca
     assert run(case, tmp_path / "out", "--resume") == 1
     assert "No space left" in capsys.readouterr().err
     assert (tmp_path / "out" / "checkpoint.zip").read_bytes() == before
+
+
+def test_a_record_that_does_not_fit_spoils_no_earlier_one(case, tmp_path):
+    often = ["--set", "output.every=40", "--set", "output.paraview=false"]
+    assert run(case, tmp_path / "whole", *often) == 0
+    room = (tmp_path / "whole" / "fields.nc").stat().st_size - 5000
+    command = [sys.executable, "-m", "formlang", "run", str(case), "--out", str(tmp_path / "parts"), *often]
+    cramped = subprocess.run(
+        command, capture_output=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    )
+    assert cramped.returncode == 1 and b"Traceback" not in cramped.stderr
+    with netCDF4.Dataset(tmp_path / "whole/fields.nc") as whole, netCDF4.Dataset(tmp_path / "parts/fields.nc") as parts:
+        count = len(parts["time"])
+        assert 10 < count < 31 and np.array_equal(parts["T"][:], whole["T"][:count])
+    assert run(case, tmp_path / "parts", "--resume", *often) == 0
+    assert (tmp_path / "parts/fields.nc").read_bytes() == (tmp_path / "whole/fields.nc").read_bytes()
 
 
 def small_ocean(**keywords):
