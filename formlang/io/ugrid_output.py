@@ -19,7 +19,6 @@ from ..mesh.data import sphere_to_lonlat
 from ..runtime.parallel import world
 from .cells import at_corners, read_layer, vertex_means
 from .files import replacing
-from .netcdf import open_dataset
 
 VERSION = 1
 _RESERVED = ("mesh", "node", "face", "corner", "level", "time", "node_x", "node_y", "faces", "node_number", "depth")
@@ -35,8 +34,8 @@ class Variable:
 
 
 @contextmanager
-def _writing(path: Path, mode: Literal["w", "a"]) -> Iterator[Any]:
-    """The library is loaded late, since it is slow to import."""
+def _opened(path: Path, mode: Literal["r", "w", "a"]) -> Iterator[Any]:
+    """A file of this writer's own, whose last record may be cut short. The library is slow to import."""
     import netCDF4
 
     data = netCDF4.Dataset(path, mode, format="NETCDF3_64BIT_OFFSET")
@@ -48,7 +47,7 @@ def _writing(path: Path, mode: Literal["w", "a"]) -> Iterator[Any]:
     except RuntimeError as error:
         # A close that fails, as on a full disk, frees the file all the same. Closing it again would crash.
         vars(netCDF4.Dataset)["_isopen"].__set__(data, 0)
-        raise OSError(f"{path} cannot be written: {error}") from None
+        raise OSError(f"{path} cannot be updated: {error}") from None
 
 
 class UgridWriter:
@@ -70,10 +69,10 @@ class UgridWriter:
         """Make the file, with the first `keep` records of the one that is there."""
         if world().rank:
             return
-        with replacing(self.path) as scratch, _writing(scratch, "w") as data:
+        with replacing(self.path) as scratch, _opened(scratch, "w") as data:
             self._define(data)
             if keep:
-                with open_dataset(self.path) as old:
+                with _opened(self.path, "r") as old:
                     for record in range(keep):
                         for name in ("time", *self.variables):
                             data[name][record] = old[name][record]
@@ -82,7 +81,7 @@ class UgridWriter:
         """Write the current values. All processes call it."""
         values = {name: self._nodal(variable) for name, (_, variable) in self.variables.items()}
         if world().rank == 0:
-            with _writing(self.path, "a") as data:
+            with _opened(self.path, "a") as data:
                 for name, nodal in values.items():
                     data[name][record] = nodal
                 data["time"][record] = time
