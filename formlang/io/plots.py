@@ -80,10 +80,12 @@ def draw_map(axes: Any, points: Floats, degrees: bool, triangles: Ints, corners:
 
 def draw_grid(axes: Any, x: Floats, y: Floats, values: Floats, name: str, labels: tuple[str, str]) -> None:
     """Filled contours of values on a grid, which may follow the bed. NaN shows grey."""
+    from matplotlib.ticker import MaxNLocator
+
     style = colours(name, values)
     levels = np.linspace(style.pop("vmin"), style.pop("vmax"), 32)
     image = axes.contourf(x, y, np.ma.masked_invalid(values), levels, **style)
-    axes.figure.colorbar(image, ax=axes, label=plain(name), shrink=0.85, format="%.3g")
+    axes.figure.colorbar(image, ax=axes, label=plain(name), shrink=0.85, ticks=MaxNLocator(7))
     axes.set(xlabel=labels[0], ylabel=labels[1], facecolor="0.6")
 
 
