@@ -64,7 +64,24 @@ def ekman_surface_current() -> tuple[float, float]:
     """The steady speed over that of theory, and the turn to the right of the wind in degrees."""
     model = ekman_model(vertical_viscosity=1e-2)
     model.solve_steady()
-    u, v, _ = model.velocity.at([40, 30, 0])
+    return _against_theory(*model.velocity.at([40, 30, 0])[:2])
+
+
+def slim_surface_current() -> tuple[float, float]:
+    """The same for SLIM, as the mean over an inertial period, in which the oscillation from the start cancels."""
+    base, layers = rectangle_mesh(1, 1, 1e7, 1e7, periodic="xy"), (1 - np.linspace(1, 0, 21) ** 2).tolist()
+    forces: dict[str, Any] = {"coriolis": CORIOLIS, "wind_stress": (0, STRESS), "reference_density": 1000}
+    model = Baroclinic(
+        base, depth=100, layers=layers, vertical_viscosity=1e-2, dt=1e3, implicit_coriolis=True, **forces
+    )
+    samples = []
+    for time in 2 * np.pi / CORIOLIS * (4 + np.arange(16) / 16):
+        model.advance(time)
+        samples.append(model.velocity.at([1e6, 2e6, 0]))
+    return _against_theory(*np.mean(samples, 0))
+
+
+def _against_theory(u: float, v: float) -> tuple[float, float]:
     return float(np.hypot(u, v) / (STRESS / 1000 / np.sqrt(CORIOLIS * 1e-2))), float(np.degrees(np.arctan2(u, v)))
 
 
@@ -149,11 +166,13 @@ def _waves() -> list[Check]:
 
 def ekman_checks() -> list[Check]:
     """The uniform spiral, and the order of the closures in stratified water."""
-    (speed, turn), closures = ekman_surface_current(), stratified_ekman()
+    checks, closures = [], stratified_ekman()
+    for name, (speed, turn) in (("non-hydrostatic", ekman_surface_current()), ("SLIM", slim_surface_current())):
+        checks.append(Check(f"{name}: surface speed over theory", speed, "1", 0.98, 1.02))
+        checks.append(Check(f"{name}: its turn to the right (degrees)", turn, "45", 44, 46))
     slowest, strongest = closures.pop("munk_anderson")
     return [
-        Check("surface speed over theory", speed, "1", 0.98, 1.02),
-        Check("its turn to the right (degrees)", turn, "45", 44, 46),
+        *checks,
         Check("Munk-Anderson's surface speed (m/s)", slowest, "the weakest", high=min(c[0] for c in closures.values())),
         Check("its mean viscosity (m2/s)", strongest, "the largest", low=max(c[1] for c in closures.values())),
     ]

@@ -82,21 +82,6 @@ def test_diffusion_is_symmetric_and_semi_definite_over_a_rough_bed(seed):
         assert np.linalg.eigvalsh(matrix).min() > -1e-13 * np.abs(matrix).max()
 
 
-def test_ekman_spiral():
-    f, nu, stress = 1e-4, 1e-2, 0.1
-    base = fl.rectangle_mesh(1, 1, 1e7, 1e7, periodic="xy")
-    layers = 1 - np.linspace(1, 0, 21) ** 2
-    ocean = Baroclinic(
-        base, depth=100, layers=layers, coriolis=f, vertical_viscosity=nu, wind_stress=(stress, 0), dt=1000, **STIFF
-    )
-    # Over whole inertial periods the oscillation that the sudden start leaves averages out.
-    times = 2 * np.pi / f * (4 + np.arange(16) / 16)
-    samples = [ocean.advance(t) or ocean.velocity.at([1e6, 2e6, 0]) for t in times]
-    current = complex(*np.mean(samples, 0))
-    assert abs(current) == pytest.approx(stress / (1025 * np.sqrt(f * nu)), rel=0.02)
-    assert np.angle(current, deg=True) == pytest.approx(-45, abs=1)
-
-
 def test_bed_drag_slows_a_uniform_current():
     ocean = Baroclinic(
         fl.rectangle_mesh(1, 1, 1e5, 1e5, periodic="xy"),
