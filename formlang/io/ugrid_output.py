@@ -81,6 +81,9 @@ class UgridWriter:
         """Write the current values. All processes call it."""
         values = {name: self._nodal(variable) for name, (_, variable) in self.variables.items()}
         if world().rank == 0:
+            # Some builds of the library abort on a full disk, so the room for the record is taken first.
+            with self.path.open("ab") as file:
+                file.write(bytes(8 + sum(nodal.nbytes for nodal in values.values())))
             with _opened(self.path, "a") as data:
                 for name, nodal in values.items():
                     data[name][record] = nodal
