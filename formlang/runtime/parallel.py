@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -59,6 +60,8 @@ class World:
         if self.communicator:
             sys.stdout.flush()
             sys.stderr.flush()
+            # The launcher drops what it has not yet passed on, and gives no sign of when it has.
+            time.sleep(1)
             self.communicator.Abort(status)
 
     def require_serial(self, what: str) -> None:
