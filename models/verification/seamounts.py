@@ -158,7 +158,7 @@ def _taylor_cap() -> list[Check]:
 
 
 def _zonal_flow() -> list[Check]:
-    return [Check(f"order of the {name}", order, "2", low=1.8) for name, order in zonal_flow_orders([2, 3, 4]).items()]
+    return [Check(f"order of the {name}", order, "2", low=1.8) for name, order in zonal_flow_orders([3, 4, 5]).items()]
 
 
 CASES = [
