@@ -11,12 +11,13 @@ from formlang.models.benchmarks.workloads import HORIZONTAL_DIFFUSIVITY, PENALTY
 from scipy import sparse
 
 import formlang as fl
+from formlang.elements.quadrature import interval_rule, triangle_rule
 
 ng.SetNumThreads(1)
 ng.ngsglobals.msg_level = 0
 
 # formlang's points. Over a sloping bed the integrands are rational, so other points give other answers.
-_TRIANGLE, _GAUSS = [(1 / 6, 1 / 6), (2 / 3, 1 / 6), (1 / 6, 2 / 3)], [0.5 - 12**-0.5, 0.5 + 12**-0.5]
+_TRIANGLE, _GAUSS = [tuple(point) for point in triangle_rule(2)[0].tolist()], interval_rule(3)[0].tolist()
 _RULES = {
     ng.ET.TRIG: ng.IntegrationRule(_TRIANGLE, [1 / 6] * 3),
     ng.ET.QUAD: ng.IntegrationRule([(s, t) for s in _GAUSS for t in _GAUSS], [1 / 4] * 4),

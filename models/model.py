@@ -53,8 +53,6 @@ class Model:
     """The base of the shipped models. A subclass sets the fields, fills `equations` and defines `_step`."""
 
     mesh: Any
-    gravity: Constant
-    reference_density: Constant
     depth: Function
     elevation: Function
     velocity: Function
@@ -65,12 +63,22 @@ class Model:
     #: Solvers `forget` after every so many steps. A checkpoint at such a step leaves no trace in the run.
     memory = 1
 
-    def __init__(self, base: Mesh, element: str, dt: float | None, time: Constant | None) -> None:
+    def __init__(
+        self,
+        base: Mesh,
+        element: str,
+        dt: float | None,
+        time: Constant | None,
+        gravity: float,
+        reference_density: float,
+    ) -> None:
         if not isinstance(base, Mesh):
             raise InputError(f"{type(self).__name__} takes a mesh of triangles first, not {base!r}.")
         if time is not None and not (isinstance(time, Constant) and not time.shape):
             raise InputError(f"time must be a scalar Constant, not {time!r}.")
         self.base = base
+        self.gravity = positive("gravity", gravity)
+        self.reference_density = positive("reference_density", reference_density)
         #: Kept at the stage time. Forcing can depend on it, or `watch` it.
         self.time = Constant(0.0, "t") if time is None else time
         self.tracers: dict[str, Function] = {}

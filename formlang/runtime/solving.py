@@ -33,7 +33,7 @@ class Solver:
     Unknowns that need only others' results are solved in turn. `method` decides for those that couple across
     columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
     for Krylov and Newton iterations. The sparse Newton method also ends once no value changes by more than
-    `absolute_tolerance`, and then makes the equations of each `conserved` unknown sum to zero. `nullspace` lists
+    `absolute_tolerance`. However it ends, the equations of each `conserved` unknown sum to zero. `nullspace` lists
     unknowns that are defined only up to a constant; one node of each keeps its value. `linear_solver(matrix)` may
     return an object whose `solve(b)` stands in for LU.
     """

@@ -44,15 +44,12 @@ class TwoLevelGMRES:
             except RuntimeError:
                 self._direct = SparseLU(matrix)
         self._coarse = self._direct or SparseLU(self._collect @ self._matrix @ self._spread)
-        #: The preconditioned products of the last solve.
-        self.iterations = 0
 
     def solve(self, side: Floats) -> Floats:
         """The solution, or `Singular`."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         if not self._direct:
-            self.iterations = 0
             operator = LinearOperator(self._matrix.shape, lambda x: self._matrix @ self._precondition(x), dtype=float)
             try:
                 with timed("GMRES"):
@@ -67,6 +64,5 @@ class TwoLevelGMRES:
         return self._direct.solve(side)
 
     def _precondition(self, residual: Floats) -> Floats:
-        self.iterations += 1
         uniform = self._spread @ self._coarse.solve(self._collect @ residual)
         return uniform + self._lines.solve(residual - self._matrix @ uniform)

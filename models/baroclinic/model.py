@@ -81,11 +81,7 @@ class Baroclinic(Model):
     ) -> None:
         if degree not in (1, 2):
             raise InputError(f"degree must be 1 or 2, not {degree!r}.")
-        super().__init__(base, f"P{degree}DG", dt, time)
-        self.gravity, self.reference_density = (
-            positive("gravity", gravity),
-            positive("reference_density", reference_density),
-        )
+        super().__init__(base, f"P{degree}DG", dt, time, gravity, reference_density)
         self._flow = flow = Flow(base, layers, depth, degree, nonlinear, self.gravity)
         self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
         self.tracers = {name: Function(flow.scalars, name) for name in tracer_names(tracers)}

@@ -49,7 +49,7 @@ from ...errors import choices
 from ..baroclinic.momentum import hydrostatic_balance
 from ..boundaries import OpenBoundary, outflow
 from ..isopycnal import isopycnal_diffusion
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, is_closure, is_zero, positive, tracer_names
+from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, is_closure, is_zero, tracer_names
 from ..seawater import density_of
 from ..single_form import SingleFormModel
 from . import terms
@@ -104,15 +104,11 @@ class NonHydrostatic(SingleFormModel):
         dt: float | None = None,
         time: Constant | None = None,
     ) -> None:
-        super().__init__(base, "P1DG", dt, time)
+        super().__init__(base, "P1DG", dt, time, gravity, reference_density)
         if base.curved:
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
         if scheme not in _SCHEMES:
             raise InputError(f"NonHydrostatic has no scheme {scheme!r}. {choices(scheme, _SCHEMES)}")
-        self.gravity, self.reference_density = (
-            positive("gravity", gravity),
-            positive("reference_density", reference_density),
-        )
         self.mesh, self._scheme = extrude(base, layers, depth), _SCHEMES[scheme]
         self._fluid = fluid = terms.Fluid(self.mesh, self.gravity, rigid_lid, nonlinear)
         self.depth, self.velocity, self.pressure = self.mesh.depth, fluid.velocity, fluid.pressure
@@ -121,7 +117,6 @@ class NonHydrostatic(SingleFormModel):
         self.equation_of_state = density_of(density, self.tracers, height(self.mesh))[1]
         self._level = self.pressure
         self._open(boundaries)
-        self._bcs: list[DirichletBC] = []
         self._diagnostic: list[Function] = []
         self._add_flow_terms(coriolis, horizontal_coriolis, self._tensor("viscosity", viscosity, vertical_viscosity))
         self._add_forces(wind_stress, air_pressure, tidal_potential)
@@ -131,7 +126,7 @@ class NonHydrostatic(SingleFormModel):
         )
         self._add_tracer_terms(self._tensor("diffusivity", diffusivity, vertical_diffusivity), isopycnal_diffusivity)
         self._add_openings()
-        self._bcs += [DirichletBC(self.velocity, 0, list(no_slip))] if no_slip else []
+        self._bcs = [DirichletBC(self.velocity, 0, list(no_slip))] if no_slip else []
 
     @property
     def vertical_velocity(self) -> Expression:

@@ -88,14 +88,10 @@ class ShallowWater(SingleFormModel):
             raise InputError(f"pair names the velocity's element and the elevation's, as 'P1DG-P2' does, not {pair!r}.")
         if flux not in ("riemann", "centred"):
             raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
-        super().__init__(base, "P1DG", dt, time)
+        super().__init__(base, "P1DG", dt, time, gravity, reference_density)
         self.mesh, self.pair, self.wetting_drying = base, pair, wetting_drying
         self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
         self.elevation = Function(FunctionSpace(base, pair.split("-")[1]), "elevation")
-        self.gravity, self.reference_density = (
-            positive("gravity", gravity),
-            positive("reference_density", reference_density),
-        )
         self._scheme = as_scheme(scheme or ("dirk22" if wetting_drying else "ssprk3"))
         if wetting_drying:
             drying.check(self.elevation, nonlinear, self._scheme)
