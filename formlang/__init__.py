@@ -27,25 +27,7 @@ from .errors import CompileError, FormError, FormlangError, InputError, MeshErro
 from .io.harmonics import harmonic_analysis
 from .io.meshes import read_mesh
 from .io.paraview import write_vtu
-from .language.algebra import (
-    Identity,
-    as_matrix,
-    as_vector,
-    avg,
-    cross,
-    dot,
-    half_jump,
-    inner,
-    jump,
-    minus,
-    outer,
-    perp,
-    plus,
-    sym,
-    tr,
-    transpose,
-    upwind,
-)
+from .language.algebra import Identity, as_matrix, as_vector, cross, dot, inner, outer, perp, sym, tr, transpose
 from .language.branches import absolute, conditional, max_value, min_value
 from .language.calculus import Dt, div, div_h, dz, grad, grad_h, grad_layer
 from .language.equations import Equations
@@ -65,34 +47,35 @@ from .language.geometry import (
     tangent,
 )
 from .language.measures import dP, dS, ds, ds_b, dS_h, ds_t, dS_v, ds_v, dx
+from .language.sides import avg, half_jump, jump, minus, plus, upwind
 from .language.spaces import FunctionSpace
 from .language.tensors import Expression, as_expression
 from .language.terminals import Constant, TestFunction, TrialFunction, sources_of
-from .language.transforms import action, derivative, equation, replace, without_time_derivatives
+from .language.transforms import action, derivative, equation, replace, split_time_derivatives
 from .runtime.assembly import Assembler, Interpolator, assemble, generate_c
 from .runtime.boundary import DirichletBC
-from .runtime.calls import profile
 from .runtime.extrusion import ExtrudedMesh, extrude
 from .runtime.functions import Function
 from .runtime.limiting import ColumnRange, Limiter
-from .runtime.meshes import (
-    Mesh,
+from .runtime.meshes import Mesh
+from .runtime.parallel import world
+from .runtime.profiling import profile
+from .runtime.sampling import Probe
+from .runtime.shapes import (
     graded_disc_mesh,
     graded_rectangle_mesh,
     graded_sphere_mesh,
     icosahedral_mesh,
     rectangle_mesh,
 )
-from .runtime.parallel import world
-from .runtime.sampling import Probe
 from .runtime.solving import Solver, restoring, solve
 from .runtime.stepping import TimeStepper
-from .runtime.tableaux import IMEX, SCHEMES, Tableau, as_scheme
+from .runtime.tableaux import IMEX, Tableau, as_scheme
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "IMEX", "SCHEMES", "Abs", "Assembler", "CellVolume", "ColumnRange", "CompileError", "Constant",
+    "IMEX", "Abs", "Assembler", "CellVolume", "ColumnRange", "CompileError", "Constant",
     "DirichletBC", "Dt", "Equations", "Expression", "ExtrudedMesh", "FacetArea", "FacetNormal", "Form",
     "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError", "Interpolator",
     "LayerFraction", "LayerThickness", "Limiter", "Max", "Mesh", "MeshError", "Min", "Piecewise", "Probe",
@@ -104,6 +87,7 @@ __all__ = [
     "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump",
     "harmonic_analysis", "height", "icosahedral_mesh", "implicit", "inner", "jump", "latitude", "log",
     "longitude", "max_value", "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "read_mesh",
-    "rectangle_mesh", "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of", "sqrt", "sym", "tan",
-    "tangent", "tanh", "tr", "transpose", "upwind", "without_time_derivatives", "world", "write_vtu",
+    "rectangle_mesh", "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of",
+    "split_time_derivatives", "sqrt", "sym", "tan", "tangent", "tanh", "tr", "transpose", "upwind",
+    "world", "write_vtu",
 ]  # fmt: skip

@@ -28,7 +28,7 @@ from .. import (
 )
 from ..arrays import Floats
 from ..io import plots
-from ..mesh.data import lonlat_to_sphere
+from ..io.places import map_points, mesh_points
 from .model import Model
 
 
@@ -55,13 +55,6 @@ class Cut:
         plots.save(figure, path)
 
 
-def to_points(base: Any, places: ArrayLike) -> Floats:
-    """Places as the mesh's own coordinates."""
-    if base.curved:
-        return lonlat_to_sphere(places, base.radius)
-    return base.projection.to_plane(places) if base.projection else np.asarray(places, float)
-
-
 def _prisms(model: Model, what: str) -> Any:
     if not model.mesh.extruded:
         raise InputError(f"{what} needs a 3D model, and {type(model).__name__} has no layers.")
@@ -79,15 +72,13 @@ def horizontal_slice(
     model: Model, field: Expression, depth: float | None = None, *, window: ArrayLike | None = None, count: int = 240
 ) -> Cut:
     """A scalar at a depth in metres, or a 2D one. `window` is (west, east, south, north); by default, all."""
-    points, degrees = plots.map_points(model.base)
+    points, degrees = map_points(model.base)
     west, east, south, north = np.c_[points.min(0), points.max(0)].ravel() if window is None else np.asarray(window)
     x, y = np.meshgrid(np.linspace(west, east, count), np.linspace(south, north, count))
-    grid, mesh = to_points(model.base, np.stack([x, y], -1)), model.base
+    grid, mesh = mesh_points(model.base, np.stack([x, y], -1)), model.base
     if depth is not None:
-        grid, mesh = (
-            np.concatenate([grid, np.full((count, count, 1), -depth)], -1),
-            _prisms(model, "a slice at a depth"),
-        )
+        grid = np.concatenate([grid, np.full((count, count, 1), -depth)], -1)
+        mesh = _prisms(model, "a slice at a depth")
     values = Probe(field, grid, mesh=mesh, outside=np.nan)()
     return (
         Cut(x, y, values, ("longitude", "latitude")) if degrees else Cut(x / 1e3, y / 1e3, values, ("x (km)", "y (km)"))
@@ -96,10 +87,8 @@ def horizontal_slice(
 
 def vertical_section(model: Model, field: Expression, start: ArrayLike, end: ArrayLike, *, count: int = 300) -> Cut:
     """A scalar between two places, from the bed to the surface."""
-    mesh, points = (
-        _prisms(model, "a section"),
-        to_points(model.base, np.linspace(np.asarray(start), np.asarray(end), count)),
-    )
+    mesh = _prisms(model, "a section")
+    points = mesh_points(model.base, np.linspace(np.asarray(start), np.asarray(end), count))
     z, grid = _column(model, points, 4 * mesh.layers + 1)
     distance = np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))] / 1e3
     values = Probe(field, grid, mesh=mesh, outside=np.nan)()
@@ -109,7 +98,7 @@ def vertical_section(model: Model, field: Expression, start: ArrayLike, end: Arr
 def vertical_profile(model: Model, field: Expression, place: ArrayLike) -> Cut:
     """A scalar at one place, from the bed to the surface."""
     mesh = _prisms(model, "a profile")
-    z, grid = _column(model, to_points(model.base, np.atleast_2d(place)), 4 * mesh.layers + 1)
+    z, grid = _column(model, mesh_points(model.base, np.atleast_2d(place)), 4 * mesh.layers + 1)
     values = Probe(field, grid[:, 0], mesh=mesh)()
     return Cut(values, z[:, 0], values, ("", "z (m)"))
 

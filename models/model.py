@@ -175,11 +175,9 @@ class Model:
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take the numbers of `state`, once its fields have their values again."""
-        self.t, self.steps, self._automatic_step = (
-            numbers["t"],
-            int(numbers["steps"]),
-            numbers["automatic step"],
-        )
+        self.t = numbers["t"]
+        self.steps = int(numbers["steps"])
+        self._automatic_step = numbers["automatic step"]
         self.inflow = {name: numbers[f"inflow of {name}"] for name in self.inflow}
 
     def forget(self) -> None:

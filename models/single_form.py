@@ -12,7 +12,7 @@ from .. import (
     assemble,
     dx,
     equation,
-    without_time_derivatives,
+    split_time_derivatives,
 )
 from .boundaries import OpenBoundary, open_boundaries
 from .model import Model
@@ -64,7 +64,7 @@ class SingleFormModel(Model):
         self._take_elevation()
         for brake in self._brakes:
             brake.release()
-        return without_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))
+        return split_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))[1]
 
     def _take_elevation(self) -> None:
         """Start `_level` from the elevation, if that is newly set."""

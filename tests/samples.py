@@ -5,7 +5,6 @@ import numpy as np
 import formlang as fl
 
 ELEMENTS = ["P0", "P1", "P2", "P3", "P1DG", "P2DG", "P3DG", "P1NC"]
-VERTICALS = ["L0", "L1", "L2", "L1DG", "L2DG"]
 
 
 def distorted(nx=3, ny=2, periodic=None, seed=0):

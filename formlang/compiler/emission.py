@@ -114,13 +114,12 @@ class Emitter:
         integrand = section.integrand
         region = integrand.region
         code = self.code = SectionCode(
-            title=_comment(f"{region.value if integrand.mesh.extruded else region.value.removesuffix('_v')}: "
-                           f"{', '.join(integrand.names) or 'unnamed terms'}"),
-            lateral=region in (Region.SIDE, Region.WALL),
+            title=_comment(f"{region.measure(integrand.mesh)}: {', '.join(integrand.names) or 'unnamed terms'}"),
+            lateral=region.lateral,
             layers=_LAYER_RANGES.get(region, ("0", "layers")) if integrand.mesh.extruded else None,
             repeats=section.repeats,
             table=section.table,
-        )  # fmt: skip
+        )
         if integrand.selection is not None:
             code.mask = self.pointer("mask", integrand.selection, kind="const I")
         places = {dofs: target(dofs) for dofs in section.values}

@@ -10,9 +10,9 @@ from ..errors import FormError
 from ..language.forms import Form, Integral, Region
 from ..language.terminals import Argument, Discrete, sources_of
 from .differentiation import directional_derivative, linear_factors
+from .evaluation import evaluate_nodes
 from .graph import Graph, Level, Node, reachable
 from .pointwise import Point, Quantity, Sample, degree_in_normal, sample_leaf
-from .scalars import evaluate_nodes
 from .signature import Inputs
 
 #: A test function's sample and, in a bilinear form, a trial function's.
@@ -80,7 +80,7 @@ def _rule(integral: Integral) -> tuple[Any, Any]:
             raise FormError(f"{integral.title} has no field, so dP has no nodes to sum over.")
         interval = max(spaces, key=lambda space: space.levels).interval
         return max((space.triangle for space in spaces), key=lambda element: element.size), interval
-    lateral = integral.region in (Region.SIDE, Region.WALL)
+    lateral = integral.region.lateral
     has_height = integral.mesh.extruded and (lateral or integral.region is Region.CELL)
     return horizontal | lateral, (vertical | 1) * has_height
 

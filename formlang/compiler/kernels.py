@@ -16,6 +16,9 @@ from .sections import Dof, Section, build_interpolation, build_sections
 from .signature import Inputs
 from .toolchain import target
 
+#: By the trial function's side less the test function's.
+_VERTICAL_REACH = {-1: "below", 0: "own", 1: "above"}
+
 
 @dataclass
 class Generated:
@@ -104,7 +107,7 @@ def matrix_kernel(form: Form, inputs: Inputs) -> Generated:
         rows, columns = (inputs.sources[dof.slot].space for dof in dofs)
         across = emitter.code.lateral and trial.side
         # Between layers a base dof is on side 0, so its row and its column go with the lower prism.
-        reaches = "012" if across else [{-1: "below", 0: "own", 1: "above"}[trial.side - test.side]]
+        reaches = "012" if across else [_VERTICAL_REACH[trial.side - test.side]]
         width = columns.triangle.size * columns.levels
         size = rows.triangle.size * rows.levels * width
         keys = [(*test[:2], *trial[:2], reach) for reach in reaches]
@@ -180,7 +183,7 @@ def jacobian_structure(jacobian: Form, inputs: Inputs) -> Generated:
     couplings, slots = set(), set()
     for integrand in lower_form(jacobian, inputs, Graph()):
         for test, trial in integrand.factors:
-            reach = {-1: "below", 0: "own", 1: "above"}[trial.side - test.side]
+            reach = _VERTICAL_REACH[trial.side - test.side]
             if integrand.region is Region.SIDE:
                 reach = "across" if trial.side else "own"
             elif not (inputs.sources[test.slot].mesh.extruded and inputs.sources[trial.slot].mesh.extruded):

@@ -99,10 +99,8 @@ def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Ke
     if (key, compiler, setting) not in _loaded:
         kernel = _read(kernels_generated.FOLDER, key)
         if not kernel:
-            folder, own_key = (
-                cache_folder(),
-                key + (f"-{_checksum(compiler.encode())[:6]}" if compiler else ""),
-            )
+            folder = cache_folder()
+            own_key = key + (f"-{_checksum(compiler.encode())[:6]}" if compiler else "")
             kernel = _read(folder, own_key) or _build(_writable(folder), own_key, generate())
         _loaded[key, compiler, setting] = kernel
     return _loaded[key, compiler, setting]

@@ -106,7 +106,7 @@ class Point:
     ) -> None:
         self.graph, self.inputs, self.mesh, self.region = graph, inputs, mesh, region
         self._plus, self._unit_normal, self._averaged = int(not leading), unit_normal, averaged
-        self._lateral = region in (Region.SIDE, Region.WALL)
+        self._lateral = region.lateral
         #: Translates an expression. Test functions come out multiplied by `weight`.
         self.lower = Translator(graph, self._terminal, self._float)
 

@@ -1,6 +1,6 @@
-"""Into the graph from SymPy, and out of it into NumPy."""
+"""SymPy scalars as nodes of the graph."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..errors import FormError
 from ..language.branches import IfPositive
 from ..language.tensors import brief
 from ..language.walk import fold
-from .graph import Graph, Node, reachable
+from .graph import Graph, Node
 
 #: The functions of the C library that kernels call, by the name of their SymPy class.
 LIBRARY_FUNCTIONS = {
@@ -103,39 +103,3 @@ class Translator:
         if part.is_number and part.is_real:
             return graph.literal(float(part))
         raise FormError(f"{name} has no C equivalent, in {brief(part)}. Set its values in a Function instead.")
-
-
-def _library_function(name: str) -> Callable[..., Any]:
-    if name in ("erf", "erfc", "tgamma", "lgamma"):
-        from scipy import special
-
-        return getattr(special, {"tgamma": "gamma", "lgamma": "gammaln"}.get(name, name))
-    return getattr(np, "power" if name == "pow" else f"arc{name[1:]}" if name[0] == "a" else name)
-
-
-_NUMPY: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "neg": np.negative,
-    "reciprocal": lambda a: np.divide(1.0, a),
-    "abs": np.abs,
-    "sqrt": np.sqrt,
-    "select": lambda test, chosen, otherwise: np.where(test > 0, chosen, otherwise),
-}
-
-
-def evaluate_nodes(
-    roots: Sequence[Node], leaf: Callable[[Any], Any], operations: Mapping[str, Callable[..., Any]] = {}
-) -> list[Any]:
-    """The roots' values, given arrays for the leaves. `operations` overrides what some operations do."""
-    table = {**_NUMPY, **operations}
-    values: dict[Node, Any] = {}
-    with np.errstate(all="ignore"):
-        for node in reachable(roots):
-            if not node.args:
-                values[node] = leaf(node.value) if node.op == "leaf" else node.value
-            else:
-                function = table.get(node.value or node.op) or _library_function(node.value)
-                values[node] = function(*(values[argument] for argument in node.args))
-    return [values[root] for root in roots]

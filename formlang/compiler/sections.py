@@ -129,7 +129,7 @@ class _Builder:
         if self.region is Region.NODES:
             points, heights = horizontal.nodes, vertical.nodes if vertical else np.full(1, 0.5)
             return (points, np.ones(len(points))), (heights, np.ones(len(heights)))
-        if self.region in (Region.SIDE, Region.WALL):
+        if self.region.lateral:
             return face_rule(horizontal), interval_rule(vertical)
         if self.region is Region.CELL:
             return triangle_rule(horizontal), interval_rule(vertical)

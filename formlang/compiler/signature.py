@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..language.forms import Form, Integral, Region
-from ..language.terminals import Argument, Constant, Discrete, Geometric, Source, Terminal
+from ..language.terminals import Argument, Constant, Discrete, Geometric, Source, Terminal, in_order
 from ..language.walk import fold
 from ..mesh.data import Tag
 
@@ -22,8 +22,7 @@ class Inputs:
 
     def __init__(self, mesh: Any, forms: Sequence[Form], others: Sequence[Source] = ()) -> None:
         self.mesh = mesh
-        found = {s.label: s for s in (*others, *(source for form in forms for source in form.sources))}
-        self.sources: list[Any] = [found[label] for label in sorted(found)]
+        self.sources: list[Any] = in_order([*others, *(source for form in forms for source in form.sources)])
         self.sources.append(mesh.base.coordinates)
         self.slots = {source: slot for slot, source in enumerate(self.sources)}
         self.floats: dict[float, int] = {}
@@ -35,7 +34,7 @@ class Inputs:
 
     def selection(self, integral: Integral) -> int | None:
         """The index of the edges that an integral runs over, if it runs over edges."""
-        if integral.region not in (Region.SIDE, Region.WALL):
+        if not integral.region.lateral:
             return None
         key = (integral.region, integral.tags, integral.without)
         return self.selections.setdefault(key, len(self.selections))

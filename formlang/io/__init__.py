@@ -1,0 +1,1 @@
+"""Readers of meshes and forcing, and writers of results, checkpoints and pictures."""

@@ -1,7 +1,9 @@
 """Writing a file so that it is either whole or untouched."""
 
+import csv
+import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,3 +19,16 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
+    """Rows as UTF-8 text."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Replace a file's content in one step."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)

@@ -26,7 +26,8 @@ from .netcdf import (
 )
 from .notices import notice
 from .text import FilePath
-from .times import SECONDS, Date, TimeAxis
+from .time_axis import TimeAxis
+from .times import SECONDS, Date
 
 
 @dataclass(frozen=True)

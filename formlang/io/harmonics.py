@@ -7,19 +7,17 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, choices
-
-_DEGREES_AN_HOUR = {
-    "Q1": 13.3986609, "O1": 13.9430356, "P1": 14.9589314, "K1": 15.0410686, "N2": 28.4397295, "M2": 28.9841042,
-    "S2": 30.0, "K2": 30.0821373, "MN4": 57.4238337, "M4": 57.9682084, "MS4": 58.9841042, "M6": 86.9523127,
-}  # fmt: skip
+from .constituents import FREQUENCIES
 
 
 def frequencies_of(constituents: Sequence[str | float]) -> Floats:
     """Angular frequencies in rad/s, of names such as "M2" or of numbers, which are frequencies already."""
+    if isinstance(constituents, str) or not len(constituents):
+        raise InputError(f'the constituents must be a list such as ["M2", "S2"], not {constituents!r}.')
     for name in constituents:
-        if isinstance(name, str) and name.upper() not in _DEGREES_AN_HOUR:
-            raise InputError(f"there is no constituent {name!r}. {choices(name, _DEGREES_AN_HOUR)}")
-    return np.array([np.radians(_DEGREES_AN_HOUR[c.upper()]) / 3600 if isinstance(c, str) else c for c in constituents])
+        if isinstance(name, str) and not FREQUENCIES.get(name.upper()):
+            raise InputError(f"there is no constituent {name!r}. {choices(name, filter(FREQUENCIES.get, FREQUENCIES))}")
+    return np.array([FREQUENCIES[name.upper()] if isinstance(name, str) else name for name in constituents])
 
 
 def check_resolved(times: ArrayLike, constituents: Sequence[str | float]) -> None:

@@ -14,7 +14,7 @@ from ..language.geometry import SpatialCoordinate, cartesian, height
 from ..language.tensors import Expression, shape_of
 from ..runtime.parallel import world
 from .cells import at_corners, read_layer
-from .files import replacing
+from .files import replacing, write_whole
 
 _TRIANGLE, _WEDGE = 5, 13
 
@@ -85,7 +85,5 @@ def _header(layout: Sequence[tuple[str, str, int]], sizes: Sequence[int], points
 def write_collection(path: Path, files: Sequence[tuple[float, str]]) -> None:
     """The .pvd file that lists (time, file) as a series."""
     entries = "".join(f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>\n' for time, name in files)
-    with replacing(path) as scratch:
-        scratch.write_text(
-            f'<VTKFile type="Collection" version="1.0">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n'
-        )
+    text = f'<VTKFile type="Collection" version="1.0">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n'
+    write_whole(path, text.encode())

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..mesh.data import sphere_to_lonlat
 from .files import replacing
 
 _MAPS = {
@@ -47,13 +46,6 @@ def colours(name: str, values: Floats) -> dict[str, Any]:
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     margin = 1e-6 * max(abs(high), 1e-6) if high - low <= 1e-9 * abs(high) else 0.0
     return {"cmap": _MAPS.get(name.lower(), "viridis"), "vmin": low - margin, "vmax": high + margin}
-
-
-def map_points(base: Any) -> tuple[Floats, bool]:
-    """The vertices as a map shows them, and whether those are degrees."""
-    if base.curved:
-        return sphere_to_lonlat(base.points), True
-    return (base.projection.to_lonlat(base.points), True) if base.projection else (base.points, False)
 
 
 def draw_map(axes: Any, points: Floats, degrees: bool, triangles: Ints, corners: Floats, name: str) -> float:

@@ -12,7 +12,8 @@ from ..errors import InputError
 from .notices import notice
 from .tables import Table, is_number, key_of, read_table
 from .text import FilePath
-from .times import SECONDS, Date, TimeAxis, parse_dates, read_date
+from .time_axis import TimeAxis
+from .times import SECONDS, Date, parse_dates, read_date
 
 _TIME_NAMES = ("date_time", "datetime", "timestamp", "date", "time", "t")
 _CALENDAR = (

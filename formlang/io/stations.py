@@ -1,13 +1,14 @@
 """Tables of named places."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..mesh.data import LocalProjection, lonlat_to_sphere
 from .netcdf import METRES
+from .places import mesh_points
 from .tables import read_table
 from .text import FilePath
 
@@ -25,14 +26,12 @@ class Stations:
     lonlat: Floats | None
     xy: Floats | None
 
-    def points_on(self, mesh_points: Floats, projection: LocalProjection | None) -> Floats:
-        """The stations in the coordinates of the mesh that has these points and this projection."""
-        if mesh_points.shape[1] == 3:
-            if self.lonlat is None:
-                raise InputError(f"{self.source} gives x and y, but the mesh is on the sphere. Give lon and lat.")
-            return lonlat_to_sphere(self.lonlat, float(np.median(np.linalg.norm(mesh_points, axis=1))))
-        if projection is not None and self.lonlat is not None:
-            return projection.to_plane(self.lonlat)
+    def points_on(self, base: Any) -> Floats:
+        """The stations in a mesh's own coordinates."""
+        if self.lonlat is not None and (base.curved or base.projection):
+            return mesh_points(base, self.lonlat)
+        if base.curved:
+            raise InputError(f"{self.source} gives x and y, but the mesh is on the sphere. Give lon and lat.")
         if self.xy is None:
             raise InputError(f"{self.source} gives lon and lat, but the mesh is in metres. Give x and y.")
         return self.xy

@@ -12,29 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, choices
+from .constituents import DEGREES_AN_HOUR, FREQUENCIES
 from .netcdf import METRES
 from .tables import Table, key_of, read_table
 from .text import FilePath
 from .times import SECONDS
 
-# Degrees an hour of the mean Sun's hour angle, and of the longitudes of the Moon, the Sun and the lunar perigee.
-_RATES = (15.0, 0.5490165320, 0.0410686388, 0.0046418341)
-_MULTIPLES = {
-    "SA": (0, 0, 1, 0), "SSA": (0, 0, 2, 0), "MM": (0, 1, 0, -1), "MSF": (0, 2, -2, 0), "MF": (0, 2, 0, 0),
-    "2Q1": (1, -4, 1, 2), "Q1": (1, -3, 1, 1), "O1": (1, -2, 1, 0), "P1": (1, 0, -1, 0), "S1": (1, 0, 0, 0),
-    "K1": (1, 0, 1, 0), "J1": (1, 1, 1, -1), "OO1": (1, 2, 1, 0), "2N2": (2, -4, 2, 2), "MU2": (2, -4, 4, 0),
-    "N2": (2, -3, 2, 1), "NU2": (2, -3, 4, -1), "M2": (2, -2, 2, 0), "L2": (2, -1, 2, -1), "T2": (2, 0, -1, 0),
-    "S2": (2, 0, 0, 0), "K2": (2, 0, 2, 0), "M3": (3, -3, 3, 0), "MK3": (3, -2, 3, 0), "MN4": (4, -5, 4, 1),
-    "M4": (4, -4, 4, 0), "MS4": (4, -2, 2, 0), "S4": (4, 0, 0, 0), "M6": (6, -6, 6, 0), "M8": (8, -8, 8, 0),
-    "Z0": (0, 0, 0, 0),
-}  # fmt: skip
-_DEGREES_AN_HOUR = math.radians(1) / 3600
-#: Radians a second of the usual constituents. Z0 is the mean level.
-FREQUENCIES = {name: float(np.dot(multiples, _RATES)) * _DEGREES_AN_HOUR for name, multiples in _MULTIPLES.items()}
-
 _NAMES = ("constituent", "name", "tide", "wave")
 _DEGREES = {"deg": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)}
-_PER_HOUR = dict.fromkeys(("deg_h", "deg_hr", "deg_hour"), _DEGREES_AN_HOUR)
+_PER_HOUR = dict.fromkeys(("deg_h", "deg_hr", "deg_hour"), DEGREES_AN_HOUR)
 _Complex = NDArray[np.complex128]
 
 
@@ -137,7 +123,7 @@ def _constituents(table: Table) -> tuple[list[str], Floats, _Complex]:
     factors = table.quantity(("nodal_factor", "node_factor"), {})
     arguments = table.quantity(("equilibrium_argument",), _DEGREES)
     for stem, values in (("nodal", factors), ("equilibrium", arguments)):
-        if values is None and any(key_of(name).startswith(stem[:3] + stem[3:5]) for name in table.names):
+        if values is None and any(key_of(name).startswith(stem[:5]) for name in table.names):
             raise table.lacks("'nodal_factor'" if stem == "nodal" else "'equilibrium_argument_deg'")
     turn = np.exp(-1j * np.radians(np.zeros(len(names)) if arguments is None else arguments))
     return (
@@ -150,7 +136,7 @@ def _constituents(table: Table) -> tuple[list[str], Floats, _Complex]:
 def _frequencies(table: Table, names: list[str]) -> Floats:
     given = table.quantity(("frequency", "omega"), {"rad_s": 1.0, "hz": math.tau, "cph": math.tau / 3600, **_PER_HOUR})
     if given is None and (speeds := table.find(("speed",), _PER_HOUR)):
-        given = table.numbers(speeds[0]) * _DEGREES_AN_HOUR
+        given = table.numbers(speeds[0]) * DEGREES_AN_HOUR
     if given is None and (periods := table.quantity(("period",), SECONDS)) is not None:
         _refuse(table, periods <= 0, "the period must be positive")
         given = math.tau / periods

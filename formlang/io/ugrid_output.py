@@ -15,10 +15,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ..language.tensors import Expression
-from ..mesh.data import sphere_to_lonlat
 from ..runtime.parallel import world
 from .cells import at_corners, read_layer, vertex_means
 from .files import replacing
+from .places import map_points
 
 VERSION = 1
 _RESERVED = ("mesh", "node", "face", "corner", "level", "time", "node_x", "node_y", "faces", "node_number", "depth")
@@ -115,11 +115,11 @@ class UgridWriter:
         topology = {"topology_dimension": 2, "node_coordinates": "node_x node_y", "face_node_connectivity": "faces"}
         define("mesh", "i4", (), cf_role="mesh_topology", **topology)
         define("faces", "i4", ("face", "corner"), base.topology.cells, cf_role="face_node_connectivity", start_index=0)
-        if base.curved or base.projection:
-            points = sphere_to_lonlat(base.points) if base.curved else base.projection.to_lonlat(base.points)
+        points, degrees = map_points(base)
+        if degrees:
             axes = ("longitude", "degrees_east"), ("latitude", "degrees_north")
         else:
-            points, axes = base.points, (("projection_x_coordinate", "m"), ("projection_y_coordinate", "m"))
+            axes = ("projection_x_coordinate", "m"), ("projection_y_coordinate", "m")
         for name, values, (standard, units) in zip(("node_x", "node_y"), points.T, axes):
             define(name, "f8", ("node",), values, standard_name=standard, units=units)
         on_nodes = {"mesh": "mesh", "location": "node", "coordinates": "node_x node_y"}

@@ -1,4 +1,4 @@
-"""Products of vectors and matrices, and values on the two sides of a facet."""
+"""Vectors and matrices, and their products."""
 
 from collections.abc import Sequence
 
@@ -6,20 +6,16 @@ import numpy as np
 import sympy
 
 from ..errors import FormError
-from .branches import IfPositive
 from .tensors import (
     Expression,
     as_expression,
-    as_scalar,
     contract,
     describe,
-    each,
     from_array,
     same_shape,
     shape_of,
     to_array,
 )
-from .terminals import restrict
 
 
 def with_shape(value: Expression, shapes: Sequence[tuple[int, ...]], operator: str, wanted: str) -> Expression:
@@ -88,35 +84,3 @@ def tr(a: Expression) -> Expression:
 def sym(a: Expression) -> Expression:
     """The symmetric part of a square matrix."""
     return (transpose(a) + a) / 2
-
-
-def plus(a: Expression) -> Expression:
-    """The value on the "+" side of a facet. Between layers that is the lower prism."""
-    return restrict(a, "+")
-
-
-def minus(a: Expression) -> Expression:
-    """The value on the "-" side of a facet."""
-    return restrict(a, "-")
-
-
-def avg(a: Expression) -> Expression:
-    """(a+ + a-) / 2."""
-    return (plus(a) + minus(a)) / 2
-
-
-def jump(a: Expression, n: Expression = None) -> Expression:
-    """a+ - a-. With a normal, as in UFL: a+ n+ + a- n-, contracted if `a` is not a scalar."""
-    if n is None:
-        return plus(a) - minus(a)
-    return 2 * avg(dot(a, n) if shape_of(a) else as_scalar(a) * as_expression(n))
-
-
-def half_jump(a: Expression) -> Expression:
-    """(a+ - a-) / 2, the bracket [a] of Blaise et al. (2010)."""
-    return jump(a) / 2
-
-
-def upwind(a: Expression, un: Expression) -> Expression:
-    """a+ where the velocity `un` along n("+") is positive, else a-."""
-    return each(lambda first, second: IfPositive(as_scalar(un), first, second), plus(a), minus(a))

@@ -88,7 +88,7 @@ def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: str
     if kind in ("normal", "area"):
         if region in (Region.CELL, Region.NODES):
             raise FormError(f"{name!r} exists only on facets, not on {place} in {title}.")
-        if not home.extruded and region not in (Region.SIDE, Region.WALL):
+        if not home.extruded and not region.lateral:
             raise FormError(f"{name!r} belongs to edges of the base mesh, so it has no value on {place} in {title}.")
     if region not in (Region.SIDE, Region.LAYER):
         if terminal.side:

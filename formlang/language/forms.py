@@ -15,7 +15,7 @@ from ..mesh.data import Tag
 from .branches import without_piecewise
 from .spaces import Domain
 from .tensors import Expression, as_scalar, brief, is_expression
-from .terminals import Argument, Discrete, Field, Source, sources_of
+from .terminals import Argument, Discrete, Field, Source, in_order, sources_of
 
 
 class Region(Enum):
@@ -28,6 +28,15 @@ class Region(Enum):
     TOP = "ds_t"
     BOTTOM = "ds_b"
     NODES = "dP"
+
+    @property
+    def lateral(self) -> bool:
+        """Whether it lies over edges of the triangles."""
+        return self in (Region.SIDE, Region.WALL)
+
+    def measure(self, mesh: Domain) -> str:
+        """The measure's name on a mesh."""
+        return self.value if mesh.extruded else self.value.removesuffix("_v")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +60,7 @@ class Integral:
     def sources(self) -> list[Source]:
         """All that the value depends on, the mesh's placement too."""
         directions = [source for variation in self.variations for pair in variation for source in pair]
-        found = {s.label: s for s in (*sources_of(self.integrand), *directions, *self.mesh.placement)}
-        return [found[label] for label in sorted(found)]
+        return in_order([*sources_of(self.integrand), *directions, *self.mesh.placement])
 
     @cached_property
     def plain(self) -> Any:
@@ -62,7 +70,7 @@ class Integral:
     @property
     def measure(self) -> str:
         """The measure, as it is written."""
-        name = self.region.value if self.mesh.extruded else self.region.value.removesuffix("_v")
+        name = self.region.measure(self.mesh)
         details = [*map(repr, self.tags or ()), *([f"without={list(self.without)}"] if self.without else [])]
         return f"{name}({', '.join(details)})" if details else name
 
@@ -99,8 +107,7 @@ class Form:
     @cached_property
     def sources(self) -> list[Source]:
         """All that the form depends on, in order of creation."""
-        found = {source.label: source for integral in self.integrals for source in integral.sources}
-        return [found[label] for label in sorted(found)]
+        return in_order(source for integral in self.integrals for source in integral.sources)
 
     @property
     def tests(self) -> list[Argument]:

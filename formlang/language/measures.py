@@ -60,7 +60,7 @@ class Measure:
             raise FormError(f"domain must be a mesh, not {domain!r}.")
         measure = replace(self, domain=domain or self.domain)
         if tags is not None or without is not None:
-            if self.regions[0] not in (Region.SIDE, Region.WALL):
+            if not self.regions[0].lateral:
                 raise MeshError(f"{self.name} takes no tag: tags name edges of the mesh of triangles.")
             if tags is not None:
                 measure = replace(measure, tags=as_tags(tags), regions=self.regions[:1])
@@ -91,7 +91,7 @@ class Measure:
         integrals = []
         for region in self.regions:
             if mesh.extruded or region in _ON_TRIANGLES:
-                without = self.without if region in (Region.SIDE, Region.WALL) else ()
+                without = self.without if region.lateral else ()
                 degree = self.degree or _default_degree(sources, region)
                 integrals.append(Integral(integrand, region, mesh, degree, self.tags, without))
         return Form(integrals)
@@ -113,7 +113,7 @@ def _default_degree(sources: list[Source], region: Region) -> tuple[int, int]:
         return 6, 6
     horizontal = max(1, *(space.triangle.degree for space in spaces))
     vertical = max(1, *(space.levels - 1 for space in spaces))
-    return 2 * horizontal + (region in (Region.SIDE, Region.WALL)), 2 * vertical + 1
+    return 2 * horizontal + (region.lateral), 2 * vertical + 1
 
 
 dx = Measure("dx", (Region.CELL,))

@@ -187,16 +187,15 @@ class Geometric(Source):
         self.kind = kind
 
 
-def terminals_of(*expressions: Expression) -> list[Terminal]:
-    """The distinct terminals of some expressions."""
-    roots = [entry for expression in expressions for entry in to_array(expression).flat]
-    return [part for part in bottom_up(roots) if isinstance(part, Terminal)]
+def in_order(sources: Iterable[Source]) -> list[Source]:
+    """Each source once, in order of creation."""
+    return sorted(set(sources), key=lambda source: source.label)
 
 
 def sources_of(*expressions: Expression) -> list[Source]:
-    """The distinct sources of some expressions, in order of creation."""
-    sources = {terminal.source.label: terminal.source for terminal in terminals_of(*expressions)}
-    return [sources[label] for label in sorted(sources)]
+    """The fields, constants, arguments and geometry in some expressions, in order of creation."""
+    roots = [entry for expression in expressions for entry in to_array(expression).flat]
+    return in_order(part.source for part in bottom_up(roots) if isinstance(part, Terminal))
 
 
 def restrict(expression: Expression, side: str) -> Expression:

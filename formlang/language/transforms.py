@@ -114,11 +114,6 @@ def split_time_derivatives(form: Form) -> tuple[Form, Form]:
     return Form(contents), Form(rest)
 
 
-def without_time_derivatives(form: Form) -> Form:
-    """The steady part of a form."""
-    return split_time_derivatives(form)[1]
-
-
 def _split(integral: Integral) -> tuple[Any, Any]:
     zero = sympy.S.Zero
 

@@ -1,28 +1,16 @@
 """Regular meshes of a rectangle and of a sphere."""
 
 import itertools
-import numbers
 
 import numpy as np
 
 from ..arrays import check_memory
-from ..errors import MeshError
+from .arguments import as_point, check_count, check_length, seams_of
 from .data import MeshData, Tag
+from .topology import chain, edge_keys
 
 #: About what building a mesh takes at its peak.
 _BYTES_A_TRIANGLE = 600
-
-
-def check_count(name: str, value: object, least: int) -> None:
-    """Refuse a value that is not a whole number of at least `least`."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
-        raise MeshError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-
-
-def check_length(name: str, value: object) -> None:
-    """Refuse a value that is not a positive, finite number."""
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
-        raise MeshError(f"{name} must be a positive length, not {value!r}.")
 
 
 def rectangle(nx: int, ny: int, lx: float, ly: float, origin: tuple[float, float], periodic: str | None) -> MeshData:
@@ -31,21 +19,19 @@ def rectangle(nx: int, ny: int, lx: float, ly: float, origin: tuple[float, float
     check_count("ny", ny, 1)
     check_length("lx", lx)
     check_length("ly", ly)
-    if periodic not in (None, "x", "y", "xy"):
-        raise MeshError(f"periodic must be 'x', 'y', 'xy' or None, not {periodic!r}.")
+    seams, (west, south) = seams_of(periodic), as_point("origin", origin)
     check_memory(2 * int(nx) * int(ny) * _BYTES_A_TRIANGLE, f"{nx:,} x {ny:,} rectangles")
-    x, y = np.meshgrid(origin[0] + np.linspace(0, lx, nx + 1), origin[1] + np.linspace(0, ly, ny + 1))
+    x, y = np.meshgrid(west + np.linspace(0, lx, nx + 1), south + np.linspace(0, ly, ny + 1))
     vertex = np.arange(x.size).reshape(x.shape)
     sw, se, nw, ne = vertex[:-1, :-1], vertex[:-1, 1:], vertex[1:, :-1], vertex[1:, 1:]
     sides: dict[Tag, np.ndarray] = {
         "west": vertex[:, 0], "east": vertex[:, -1], "south": vertex[0], "north": vertex[-1],
     }  # fmt: skip
-    seams = {"x": ("east", "west"), "y": ("north", "south")}
-    images = [np.stack([sides.pop(side) for side in seams[axis]], 1) for axis in periodic or ""]
+    images = [np.stack([sides.pop(side) for side in seam], 1) for seam in seams]
     return MeshData(
         points=np.stack([x.ravel(), y.ravel()], 1),
         triangles=np.stack([sw, se, ne, sw, ne, nw], -1).reshape(-1, 3),
-        boundary={tag: np.stack([line[:-1], line[1:]], 1) for tag, line in sides.items()},
+        boundary={tag: chain(line) for tag, line in sides.items()},
         periodic=images,
     )
 
@@ -65,7 +51,7 @@ def icosahedron(level: int, radius: float) -> MeshData:
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     for _ in range(level):
         first, second, count = triangles[:, [1, 2, 0]], triangles[:, [2, 0, 1]], len(points)
-        keys = np.minimum(first, second) * count + np.maximum(first, second)
+        keys = edge_keys(first, second, count)
         edges, inverse = np.unique(keys.ravel(), return_inverse=True)
         middles = points[edges // count] + points[edges % count]
         points = np.r_[points, middles / np.linalg.norm(middles, axis=1, keepdims=True)]

@@ -21,6 +21,17 @@ def connected_labels(count: int, first: Ints, second: Ints) -> Ints:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
+def edge_keys(first: Ints, second: Ints, count: int) -> Ints:
+    """One number for each pair of `count` vertices, whichever comes first. `divmod` by the count undoes it."""
+    return np.minimum(first, second) * count + np.maximum(first, second)
+
+
+def chain(vertices: Ints) -> Ints:
+    """The edges between consecutive vertices."""
+    pairs = np.stack([vertices[:-1], vertices[1:]], 1)
+    return pairs[pairs[:, 0] != pairs[:, 1]]
+
+
 def area_vectors(corners: Floats) -> Floats:
     """Each triangle's normal, with the length of its area, from (n, 3, 2 or 3) corners."""
     sides = np.zeros((len(corners), 2, 3))
@@ -56,7 +67,7 @@ class Topology:
 
     def faces_between(self, pairs: Ints) -> Ints:
         """One face, as 3 * cell + face, for each pair of vertices; -1 where they share no edge."""
-        keys = self._key(pairs[:, 0], pairs[:, 1])
+        keys = edge_keys(pairs[:, 0], pairs[:, 1], self.vertex_count)
         found = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(self._keys[found] == keys, self._order[found], -1)
 
@@ -80,11 +91,13 @@ class Topology:
         pairs = np.concatenate(self.periodic)
         return connected_labels(self.vertex_count, pairs[:, 0], pairs[:, 1])
 
-    def _key(self, first: Ints, second: Ints) -> Ints:
-        return np.minimum(first, second) * self.vertex_count + np.maximum(first, second)
+    @cached_property
+    def representatives(self) -> Ints:
+        """The first vertex of each of those classes."""
+        return np.unique(self.vertex_classes, return_index=True)[1]
 
     def _match(self, starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
-        keys = self._key(starts, ends)
+        keys = edge_keys(starts, ends, self.vertex_count)
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         crowded = np.flatnonzero(keys[2:] == keys[:-2])

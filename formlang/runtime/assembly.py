@@ -12,10 +12,11 @@ from ..compiler.library import obtain
 from ..compiler.signature import Inputs
 from ..compiler.toolchain import NoCompiler
 from ..errors import FormError, listing
-from ..language.algebra import avg, inner
+from ..language.algebra import inner
 from ..language.checks import check_form, form_mesh
 from ..language.forms import Form, Region, as_form
 from ..language.measures import dP
+from ..language.sides import avg
 from ..language.spaces import FunctionSpace
 from ..language.tensors import Expression
 from ..language.terminals import Argument, TestFunction

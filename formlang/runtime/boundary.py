@@ -1,5 +1,6 @@
 """Values that are imposed at boundary nodes."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,8 @@ class DirichletBC:
         components = list(range(width)) if whole else [unknown.component]
         if not whole and self.unknown.shape and not shape_of(value):
             value = as_vector([value if component in components else 0 for component in range(width)])
-        self._value, self._holder = (
-            self.unknown._fitting(value),
-            Function(self.unknown.space, self.unknown.name),
-        )
+        self._value = self.unknown._fitting(value)
+        self._holder = Function(self.unknown.space, self.unknown.name)
         #: Positions in the unknown's flattened values.
         self.indices: Ints = (width * self._nodes(as_tags(tags))[:, None] + components).ravel()
         self._sources: list[Any] = [*sources_of(self._value), *self.unknown.mesh.placement]
@@ -64,3 +63,13 @@ class DirichletBC:
                 raise FormError(f"{self.unknown.name!r}, in {space}, has no node on {tag!r}. Impose the value weakly.")
             found.append(nodes.ravel())
         return np.unique(np.concatenate(found))
+
+
+def as_conditions(bcs: Any, unknowns: Sequence[Function]) -> list[DirichletBC]:
+    """None, one or several conditions on some unknowns, as a list."""
+    conditions = list(bcs) if isinstance(bcs, Iterable) else [] if bcs is None else [bcs]
+    for bc in conditions:
+        if not isinstance(bc, DirichletBC) or bc.unknown not in unknowns:
+            what = f"one on {bc.unknown.name!r}" if isinstance(bc, DirichletBC) else repr(bc)
+            raise FormError(f"bcs takes DirichletBCs on the unknowns {list(unknowns)}, not {what}.")
+    return conditions

@@ -1,9 +1,5 @@
-"""Calls into compiled kernels, with their pointers bound once, and the profile of those calls."""
+"""Calls into compiled kernels, with their pointers bound once."""
 
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,45 +7,12 @@ import numpy as np
 from ..compiler.library import Kernel, ffi
 from ..compiler.signature import Inputs
 from ..language.forms import Region
+from .halos import refresh_halos
 from .parallel import world
+from .profiling import is_profiling, timed
 
 #: Starting threads costs about as much as this many operations on vectors.
 _WORTH_THREADS = 40_000
-
-
-@dataclass
-class Timing:
-    """What the calls of one kernel or solver took. Bytes count each array once a call."""
-
-    calls: int = 0
-    seconds: float = 0.0
-    flops: float = 0.0
-    bytes: float = 0.0
-
-
-_profiles: list[dict[str, Timing]] = []
-
-
-@contextmanager
-def profile() -> Iterator[dict[str, Timing]]:
-    """Collect, by name, the calls, seconds, flops and bytes of the kernels and solvers that run inside."""
-    _profiles.append({})
-    try:
-        yield _profiles[-1]
-    finally:
-        _profiles.pop()
-
-
-@contextmanager
-def timed(name: str, flops: float = 0, size: float = 0) -> Iterator[None]:
-    """Count what runs inside towards the open profiles."""
-    start = time.perf_counter()
-    yield
-    seconds = time.perf_counter() - start
-    for timings in _profiles:
-        timing = timings.setdefault(name, Timing())
-        timing.calls, timing.seconds = timing.calls + 1, timing.seconds + seconds
-        timing.flops, timing.bytes = timing.flops + flops, timing.bytes + size
 
 
 class Call:
@@ -74,21 +37,12 @@ class Call:
         """
         threads = world().threads if work > _WORTH_THREADS else 1
         function = self.kernel.function
-        if not _profiles:
+        if not is_profiling():
             return function(blocks, layers, threads, mode, self.pointers, self.parameters)
         if size is None:
             size = sum({id(array): array.nbytes for array in self.arrays if array is not None}.values())
         with timed(self.name, flops, size):
             return function(blocks, layers, threads, mode, self.pointers, self.parameters)
-
-
-def refresh_halos(fields: Sequence[Any]) -> None:
-    """Bring the halo columns of some Functions up to date."""
-    if world().size > 1 and (stale := [field for field in fields if field._halo_version != field.version]):
-        with timed("halo exchange"):
-            stale[0].mesh.base.halo.exchange([field._storage for field in stale])
-        for field in stale:
-            field._halo_version = field.version
 
 
 class FormCall(Call):

@@ -9,7 +9,7 @@ from ..arrays import Floats, check_memory
 from ..errors import FormError, MeshError
 from ..language.spaces import Domain, FunctionSpace
 from ..language.tensors import Expression
-from ..mesh.structured import check_count
+from ..mesh.arguments import check_count
 from .functions import Function
 from .meshes import Mesh
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .calls import timed
+from .profiling import timed
 
 # A symmetric ordering with diagonal pivots fills in several times less; partial pivoting is the safe way.
 _ATTEMPTS: list[dict[str, Any]] = [

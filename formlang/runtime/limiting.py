@@ -12,8 +12,9 @@ from ..language.measures import dx
 from ..language.spaces import FunctionSpace
 from ..language.terminals import TestFunction
 from .assembly import Assembler
-from .calls import Call, refresh_halos
+from .calls import Call
 from .functions import Function
+from .halos import refresh_halos
 from .parallel import world
 
 # The modes of limiter.c.j2.
@@ -55,10 +56,8 @@ class ColumnRange:
     def __init__(self, field: Function) -> None:
         self._cells = _CellRanges(field, "ColumnRange")
         columns = FunctionSpace(field.mesh.base, "P0")
-        self.low, self.high = (
-            Function(columns, f"least {field.name}"),
-            Function(columns, f"greatest {field.name}"),
-        )
+        self.low = Function(columns, f"least {field.name}")
+        self.high = Function(columns, f"greatest {field.name}")
 
     def update(self) -> None:
         """Take the field's current values."""

@@ -38,15 +38,11 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
                 found = _barycentric(corners[candidates], points[which], bool(mesh.radius))
                 better = found.min(1) > inside[which]
                 which = which[better]
-                cells[which], weights[which], inside[which] = (
-                    candidates[better],
-                    found[better],
-                    found[better].min(1),
-                )
-            open_points, tried = (
-                open_points[np.isfinite(distances[:, -1]) & (inside[open_points] < 0)],
-                ranks[-1],
-            )
+                cells[which] = candidates[better]
+                weights[which] = found[better]
+                inside[which] = found[better].min(1)
+            open_points = open_points[np.isfinite(distances[:, -1]) & (inside[open_points] < 0)]
+            tried = ranks[-1]
     return cells, weights
 
 

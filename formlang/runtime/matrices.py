@@ -14,9 +14,10 @@ from ..language.checks import form_mesh
 from ..language.forms import Form
 from ..language.spaces import FunctionSpace
 from ..language.terminals import Argument
-from .calls import FormCall, timed
+from .calls import FormCall
 from .numbering import numbering
 from .parallel import world
+from .profiling import timed
 
 
 class _Pattern(NamedTuple):

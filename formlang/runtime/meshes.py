@@ -12,7 +12,6 @@ from ..compiler.toolchain import target
 from ..errors import MeshError, listing
 from ..language.measures import as_tags
 from ..language.spaces import Domain, FunctionSpace
-from ..mesh import graded, structured
 from ..mesh.data import LocalProjection, Tag
 from ..mesh.geometry import Geometry
 from ..mesh.layout import Layout
@@ -20,7 +19,8 @@ from ..mesh.ordering import curve_order
 from ..mesh.partition import partition
 from ..mesh.topology import Topology
 from .functions import Function
-from .parallel import Halo, world
+from .halos import Halo
+from .parallel import world
 
 
 class Mesh(Domain):
@@ -144,7 +144,7 @@ class Mesh(Domain):
         if len(depth) != len(self.points):
             raise MeshError(f"depth has {len(depth)} values, but {self.name} has {len(self.points)} vertices.")
         function = Function(FunctionSpace(self, "P1"), "depth")
-        function.values = depth[np.unique(self.topology.vertex_classes, return_index=True)[1]]
+        function.values = depth[self.topology.representatives]
         return function
 
     def __repr__(self) -> str:
@@ -163,47 +163,3 @@ def _numbers(values: ArrayLike, what: str, rows: list[tuple[int, ...]]) -> Float
         raise MeshError(f"{what}, row {np.argwhere(~np.isfinite(array))[0, 0]}: a value is not finite.")
     array.flags.writeable = False
     return array
-
-
-def rectangle_mesh(
-    nx: int,
-    ny: int,
-    lx: float,
-    ly: float,
-    *,
-    origin: tuple[float, float] = (0, 0),
-    periodic: str | None = None,
-) -> Mesh:
-    """nx by ny rectangles, each cut in two, with the tags "west", "east", "south" and "north".
-
-    `periodic` is "x", "y" or "xy"; a seam has no tag.
-    """
-    return Mesh(**structured.rectangle(nx, ny, lx, ly, origin, periodic))
-
-
-def icosahedral_mesh(level: int, radius: float) -> Mesh:
-    """20 x 4^level flat triangles with their vertices on a sphere."""
-    return Mesh(**structured.icosahedron(level, radius))
-
-
-def graded_rectangle_mesh(
-    size: graded.Size,
-    lx: float,
-    ly: float,
-    *,
-    origin: tuple[float, float] = (0, 0),
-    periodic: str | None = None,
-    seed: int = 0,
-) -> Mesh:
-    """An unstructured `rectangle_mesh` with edges of length `size`: a number, or size(x, y) of NumPy arrays."""
-    return Mesh(**graded.graded_rectangle(size, lx, ly, origin=origin, periodic=periodic, seed=seed))
-
-
-def graded_disc_mesh(size: graded.Size, radius: float, *, centre: tuple[float, float] = (0, 0), seed: int = 0) -> Mesh:
-    """A disc with the tag "coast", and edges of length `size`: a number, or size(x, y) of NumPy arrays."""
-    return Mesh(**graded.graded_disc(size, radius, centre=centre, seed=seed))
-
-
-def graded_sphere_mesh(size: graded.Size, radius: float, *, seed: int = 0) -> Mesh:
-    """A sphere with edges of length `size`: a number, or size(x, y, z) of NumPy arrays."""
-    return Mesh(**graded.graded_sphere(size, radius, seed=seed))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
+from ..compiler.evaluation import evaluate_nodes
 from ..compiler.graph import Graph
 from ..compiler.pointwise import Parameter, Point, Quantity, Sample, Vertical
-from ..compiler.scalars import evaluate_nodes
 from ..compiler.sections import mean_rule, physical_derivative
 from ..compiler.signature import Inputs
 from ..errors import FormError, MeshError

@@ -1,6 +1,7 @@
 """F = 0, with solvers chosen from the structure of the form."""
 
-from collections.abc import Callable, Iterator, Sequence
+import numbers
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..language.tensors import Expression
 from ..language.terminals import Discrete, TestFunction, sources_of
 from ..language.transforms import as_fields, equation
 from .assembly import form_title
-from .boundary import DirichletBC
+from .boundary import DirichletBC, as_conditions
 from .column_solver import ColumnSolver
 from .functions import Function
 from .parallel import world
@@ -34,8 +35,8 @@ class Solver:
     columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
     for Krylov and Newton iterations. The sparse Newton method also ends once no value changes by more than
     `absolute_tolerance`. However it ends, the equations of each `conserved` unknown sum to zero. `nullspace` lists
-    unknowns that are defined only up to a constant; one node of each keeps its value. `linear_solver(matrix)` may
-    return an object whose `solve(b)` stands in for LU.
+    unknowns that are defined only up to a constant; one node of each keeps its value. `name` is the solver's in
+    a profile.
     """
 
     def __init__(
@@ -47,22 +48,20 @@ class Solver:
         method: str = "auto",
         tolerance: float = 1e-10,
         absolute_tolerance: float = 0.0,
-        nullspace: Sequence[Function] = (),
-        conserved: Sequence[Function] = (),
-        linear_solver: Callable[[Any], Any] | None = None,
+        nullspace: Function | Sequence[Function] = (),
+        conserved: Function | Sequence[Function] = (),
         name: str | None = None,
     ) -> None:
         self.unknowns: list[Function] = as_fields(unknowns, "solve")
-        self._bcs = [bcs] if isinstance(bcs, DirichletBC) else list(bcs or ())
+        self._bcs = as_conditions(bcs, self.unknowns)
         self._method, self._tolerance, self._name = method, tolerance, name
-        self._nullspace, self._linear_solver = list(nullspace), linear_solver
-        self._conserved, self._absolute_tolerance = conserved, absolute_tolerance
+        self._nullspace, self._conserved = self._among("nullspace", nullspace), self._among("conserved", conserved)
+        self._absolute_tolerance = absolute_tolerance
+        for keyword, value in (("tolerance", tolerance), ("absolute_tolerance", absolute_tolerance)):
+            if not (isinstance(value, numbers.Real) and 0 <= float(value) < np.inf):
+                raise FormError(f"{keyword} must be zero or a positive number, not {value!r}.")
         if method not in _METHODS:
             raise FormError(f"there is no method {method!r}. {choices(method, _METHODS)}")
-        for bc in self._bcs:
-            if not isinstance(bc, DirichletBC) or bc.unknown not in self.unknowns:
-                what = f"one on {bc.unknown.name!r}" if isinstance(bc, DirichletBC) else repr(bc)
-                raise FormError(f"bcs takes DirichletBCs on the unknowns {self.unknowns}, not {what}.")
         form = with_own_tests(as_form(F, "solve"), self.unknowns)
         check_form(form)
         structure = analyse(form, self.unknowns)
@@ -105,12 +104,18 @@ class Solver:
             if isinstance(solver, SparseSolver):
                 solver.forget()
 
+    def _among(self, keyword: str, given: Function | Sequence[Function]) -> list[Function]:
+        fields = list(given) if isinstance(given, Sequence) else [given]
+        if not all(isinstance(field, Function) for field in fields):
+            raise FormError(f"{keyword} takes some of the unknowns {self.unknowns}, not {given!r}.")
+        return fields
+
     def _is_local(self, group: Sequence[Function], structure: Structure) -> bool:
         return self._is_generated(group, structure) and "across" not in structure.reaches(group)
 
     def _is_generated(self, group: Sequence[Function], structure: Structure) -> bool:
         constrained = [*(bc.unknown for bc in self._bcs), *self._nullspace]
-        plain = not self._linear_solver and (self._method != "sparse" or "across" not in structure.reaches(group))
+        plain = self._method != "sparse" or "across" not in structure.reaches(group)
         return plain and structure.fits_columns(group) and not any(unknown in constrained for unknown in group)
 
     def _groups(self, structure: Structure) -> list[list[Function]]:
@@ -145,7 +150,6 @@ class Solver:
             bcs,
             self._nullspace,
             self._conserved,
-            self._linear_solver,
         )
 
 

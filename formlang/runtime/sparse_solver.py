@@ -1,6 +1,6 @@
 """Solves any system through its assembled Jacobian, by damped Newton steps if it is nonlinear."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,13 +40,11 @@ class SparseSolver:
         bcs: Sequence[DirichletBC],
         nullspace: Sequence[Function],
         conserved: Sequence[Function],
-        linear_solver: Callable[[Any], Any] | None,
     ) -> None:
         world().require_serial(f"the sparse solver, which {listing(unknowns)} would need,")
         self.unknowns, self.structure, self.bcs = unknowns, structure, bcs
         self.tolerance, self._absolute_tolerance = tolerances
         self.linear, self.iterations = structure.is_linear_in(unknowns), 0
-        self._linear_solver = linear_solver or self._usual_solver
         self._assembler = Assembler(form, name=name)
         tests, trials = ([role(u) for u in unknowns] for role in (TestFunction, TrialFunction))
         self._jacobian = MatrixBuilder(structure.jacobian, tests, trials, name)
@@ -131,7 +129,7 @@ class SparseSolver:
         self._factors = None
         self._factors, self._factorised = self._linear_solver(matrix), self.structure.versions()
 
-    def _usual_solver(self, matrix: Any) -> Any:
+    def _linear_solver(self, matrix: Any) -> Any:
         """On thin meshes LU fills in little, so only large systems of many layers iterate."""
         numberings = [unknown._numbering for unknown in self.unknowns]
         alike = len({unknown.space.element for unknown in self.unknowns}) == 1

@@ -9,7 +9,7 @@ from ..language.checks import check_form
 from ..language.forms import Form, as_form
 from ..language.terminals import Constant, sources_of
 from ..language.transforms import as_fields, outside_time_derivatives, split_time_derivatives
-from .boundary import DirichletBC
+from .boundary import DirichletBC, as_conditions
 from .functions import Function
 from .stages import ContentStages, TendencyStages
 from .structure import analyse, with_own_tests
@@ -51,7 +51,7 @@ class TimeStepper:
                     f"{listing(moving)} changes in time but multiplies Dt, in {integral.title}. "
                     "Move it inside, as in Dt(h * c), or divide the equation by it."
                 )
-        bcs = [bcs] if isinstance(bcs, DirichletBC) else list(bcs or ())
+        bcs = as_conditions(bcs, self.unknowns)
         self._stages: TendencyStages | ContentStages
         if isinstance(self.scheme, Tableau) and self.scheme.is_explicit and not bcs and self._has_fixed_mass(content):
             self._stages = TendencyStages(content, rest, self.unknowns, self.scheme, options)

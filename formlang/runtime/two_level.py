@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .calls import timed
 from .factorisation import Singular, SparseLU, equilibrate
 from .numbering import Numbering
+from .profiling import timed
 
 _RESTART, _MOST_RESTARTS = 50, 8
 

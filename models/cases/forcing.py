@@ -27,7 +27,7 @@ from ... import (
 )
 from ...arrays import Floats
 from ...io.gridded import GriddedField
-from ...io.plots import map_points
+from ...io.places import map_points
 from ...io.series import read_series
 from ...io.tides import read_tidal_potential, read_tide
 from .case import Case
@@ -49,8 +49,6 @@ class Forcing:
         self.case, self.base, self.time = case, base, Constant(case.start, "t")
         self.depth: Expression = base.depth
         self._vertices = FunctionSpace(base, "P1")
-        #: The user's vertex that stands for each P1 node.
-        self._nodes = np.unique(base.topology.vertex_classes, return_index=True)[1]
 
     @cached_property
     def ramp(self) -> Expression:
@@ -111,7 +109,7 @@ class Forcing:
 
     def _nodal(self, values: Floats, name: str) -> Function:
         field = Function(self._vertices, name)
-        field.values = values[self._nodes]
+        field.values = values[self.base.topology.representatives]
         return field
 
     def _harmonic(self, frequencies: Floats, parts: Floats, name: str) -> Function:
@@ -158,7 +156,7 @@ class Forcing:
 
         def update(t: float) -> None:
             for field, values in zip(fields, grid.at(min(t, self.case.end)).reshape(len(points), -1).T):
-                field.values = values[self._nodes]
+                field.values = values[self.base.topology.representatives]
 
         self.time.watch(update)
         return east_north(fields[0], fields[1], self.base) if len(fields) == 2 else fields[0]

@@ -9,6 +9,7 @@ import numpy as np
 from ... import Expression, InputError, sources_of, sqrt, world
 from ...io import plots
 from ...io.cells import at_corners, read_layer
+from ...io.places import map_points
 from .. import diagnostics
 from ..model import Model
 from ..shallow_water import ShallowWater
@@ -55,10 +56,8 @@ class Panel:
         layered = any(source.mesh and source.mesh.extruded for source in sources_of(field))
         cut, place = None, "depth mean" if layered else ""
         if "section" in places:
-            cut, place = (
-                diagnostics.vertical_section(model, field, places["section"][:2], places["section"][2:]),
-                "section",
-            )
+            cut = diagnostics.vertical_section(model, field, places["section"][:2], places["section"][2:])
+            place = "section"
         elif "profile" in places:
             cut, place = diagnostics.vertical_profile(model, field, places["profile"]), "profile"
         elif self._depth is not None:
@@ -72,7 +71,7 @@ class Panel:
                 water = read_layer(at_corners(model.depth + model.water_table, model.base), 0)
                 corners[water.min((1, 2, 3)) < 0] = np.nan
             if axes:
-                plots.draw_map(axes, *plots.map_points(model.base), model.base.topology.cells, corners, self._name)
+                plots.draw_map(axes, *map_points(model.base), model.base.topology.cells, corners, self._name)
         if axes:
             if cut:
                 cut.draw(axes, self._name)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import InputError, __version__, world
-from ...io.files import replacing
+from ...io.files import write_whole
 from ...io.paraview import write_collection, write_vtu
 from ...io.ugrid_output import UgridWriter, Variable
 from ..checkpoints import load_checkpoint, save_checkpoint
@@ -123,6 +123,5 @@ class Results:
             "ranges": {name: field.extremes() for name, field in model.fields.items()},
         }
         if world().rank == 0:
-            with replacing(self.folder / "summary.json") as scratch:
-                scratch.write_text(json.dumps(summary, indent=1, default=str) + "\n")
+            write_whole(self.folder / "summary.json", (json.dumps(summary, indent=1, default=str) + "\n").encode())
         return summary

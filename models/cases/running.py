@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from ... import InputError, SolverError, world
 from ...io.cells import at_corners, read_layer
-from ...io.plots import map_points
+from ...io.places import map_points
 from ..model import Model
 from .building import build_model
 from .case import Case

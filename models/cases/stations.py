@@ -1,13 +1,12 @@
 """Series at stations, and the tides in them."""
 
 import csv
-import io
 from pathlib import Path
 
 import numpy as np
 
 from ... import InputError, Probe, world
-from ...io.files import replacing
+from ...io.files import as_csv, write_whole
 from ...io.harmonics import check_resolved, harmonic_analysis
 from ...io.stations import read_stations
 from ..diagnostics import DepthMean
@@ -37,7 +36,7 @@ class StationWriter:
         fields = [model.velocity, *model.tracers.values()]
         self._means = [DepthMean(model, field[:2] if field.shape else field) for field in fields if field.mesh.extruded]
         velocity, *tracers = [mean.field for mean in self._means] or fields
-        points = stations.points_on(base.points, base.projection)
+        points = stations.points_on(base)
         self._probe = Probe([model.elevation, *velocity.geographic(), *tracers], points, outside=np.nan)
         if (outside := np.isnan(self._probe()[:, 0])).any():
             raise InputError(f"{stations.source}: the station {self._names[outside.argmax()]!r} lies outside the mesh.")
@@ -78,21 +77,14 @@ class StationWriter:
             times, elevations = series[series[:, 0] >= self._fit_from, :2].T
             amplitudes, phases = harmonic_analysis(times, elevations, self._constituents)
             rows += [[name, *fit] for fit in zip(self._constituents, amplitudes.tolist(), phases.tolist())]
-        with replacing(self.path.with_name("harmonics.csv")) as scratch:
-            scratch.write_bytes(_as_csv(rows))
+        write_whole(self.path.with_name("harmonics.csv"), as_csv(rows))
 
     def _append(self, rows: list[list[object]] | list[list[str]]) -> None:
         with self.path.open("ab", buffering=0) as file:
-            size, text = file.tell(), _as_csv(rows)
+            size, text = file.tell(), as_csv(rows)
             try:
                 if file.write(text) < len(text):
                     raise OSError(f"{self.path} cannot be written: the disk is full")
             except OSError:
                 file.truncate(size)
                 raise
-
-
-def _as_csv(rows: list[list[object]] | list[list[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import read_mesh
 from ...io import plots
+from ...io.places import map_points
 from ..model import GRAVITY
 
 _SHOWN = 5
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Describe the mesh, name the cells that limit an explicit step, and draw it."""
     mesh = read_mesh(arguments.file, coordinates=arguments.coordinates, depth_positive=arguments.depth_positive)
-    geometry, (points, degrees) = mesh.geometry, plots.map_points(mesh)
+    geometry, (points, degrees) = mesh.geometry, map_points(mesh)
     print(
         f"{mesh.name}: {len(points):,} nodes and {len(mesh.triangles):,} triangles, "
         f"on the {'sphere' if mesh.curved else 'plane'}"

@@ -4,8 +4,7 @@ import argparse
 import inspect
 from typing import Any
 
-from ... import generate_c, models, rectangle_mesh
-from ...language.transforms import split_time_derivatives
+from ... import generate_c, models, rectangle_mesh, split_time_derivatives
 from ..cases.schema import MODELS
 
 #: Values that switch every optional term on.

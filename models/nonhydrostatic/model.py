@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import (
     IMEX,
-    SCHEMES,
     Assembler,
     CellVolume,
     Constant,
@@ -27,6 +26,7 @@ from ... import (
     TestFunction,
     TimeStepper,
     absolute,
+    as_scheme,
     as_vector,
     assemble,
     dot,
@@ -56,7 +56,7 @@ from . import terms
 
 _SCHEMES = {
     "backward-euler": IMEX(Tableau([[0, 0], [1, 0]], [1, 0]), Tableau([[0, 0], [0, 1]], [0, 1])),
-    "ars222": SCHEMES["ars222"],
+    "ars222": as_scheme("ars222"),
 }
 _MOST_SWEEPS, _STEADY_TOLERANCE = 300, 1e-7
 #: A closure goes as up to the fourth power of the shear, so taken whole it swings between mixed and layered water.

@@ -1,6 +1,6 @@
 """The comparison of element pairs for shallow water."""
 
 from .cases import PairCase
-from .study import PairStudy, compare_pairs
+from .study import compare_pairs
 
-__all__ = ["PairCase", "PairStudy", "compare_pairs"]
+__all__ = ["PairCase", "compare_pairs"]

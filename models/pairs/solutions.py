@@ -23,10 +23,8 @@ def spreading_bell(t: float) -> Solution:
     k = 2 * np.pi * np.arange(24) / LENGTH
     line = np.sqrt(np.pi) / 10 * np.exp(-((k * LENGTH / 20) ** 2)) * np.where(k, 2, 1)
     omega = np.sqrt(GRAVITY * DEPTH) * np.hypot(k[:, None], k)
-    level, flow = (
-        np.outer(line, line) * np.cos(omega * t),
-        GRAVITY * np.outer(line, line) * t * np.sinc(omega * t / np.pi),
-    )
+    level = np.outer(line, line) * np.cos(omega * t)
+    flow = GRAVITY * np.outer(line, line) * t * np.sinc(omega * t / np.pi)
 
     def solution(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         across, along = np.outer(x - LENGTH / 2, k), np.outer(y, k)

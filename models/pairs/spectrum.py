@@ -5,9 +5,20 @@ from functools import cache
 
 import numpy as np
 
-from ... import Constant, Mesh, SpatialCoordinate, assemble, cos, derivative, grad, graded_rectangle_mesh, perp, sin
+from ... import (
+    Constant,
+    Mesh,
+    SpatialCoordinate,
+    assemble,
+    cos,
+    derivative,
+    grad,
+    graded_rectangle_mesh,
+    perp,
+    sin,
+    split_time_derivatives,
+)
 from ...arrays import Floats
-from ...language.transforms import split_time_derivatives
 from ..shallow_water import ShallowWater
 
 #: On the unit square with a wave speed of one, the deformation radius is two edges.

@@ -64,10 +64,8 @@ def laplacian_difference(cells: int) -> float:
 
     model = _model(distorted_square(cells))
     u, eta, terms = model.velocity, model.elevation, model.equations
-    gradient, divergence = (
-        assemble(derivative(terms["elevation gradient"], eta)),
-        assemble(derivative(terms["free surface"], u)),
-    )
+    gradient = assemble(derivative(terms["elevation gradient"], eta))
+    divergence = assemble(derivative(terms["free surface"], u))
     mass = assemble(dot(TrialFunction(u), TestFunction(u)) * dx)
     stiffness = assemble(dot(grad(TrialFunction(eta)), grad(TestFunction(eta))) * dx)
     return float(abs(divergence @ spsolve(mass.tocsc(), gradient.tocsc()) + stiffness).max() / abs(stiffness).max())

@@ -34,10 +34,8 @@ def standing_wave_period(kind: Any, length: float, depth: float, cells: int, lay
     """The time between two like crossings of a wave of one wavelength in a basin, from the first and the third."""
     base, k = rectangle_mesh(cells, 1, length, length / cells), 2 * np.pi / length
     guess = 2 * np.pi / np.sqrt(GRAVITY * k * np.tanh(k * depth))
-    model, shape = (
-        kind(base, depth=depth, layers=layers, scheme="ars222", dt=guess / 80),
-        cos(k * SpatialCoordinate(base)[0]),
-    )
+    model = kind(base, depth=depth, layers=layers, scheme="ars222", dt=guess / 80)
+    shape = cos(k * SpatialCoordinate(base)[0])
     model.elevation.interpolate(0.1 * shape)
     amplitude, times, values = model.elevation * shape * dx, [], []
     for _ in range(110):

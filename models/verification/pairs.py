@@ -15,10 +15,8 @@ OTHER_PAIRS = ("P0-P1", "P2DG-P2DG", "P2DG-P3")
 
 def thesis_finding(case: str, pair: str, field: str) -> tuple[str, float, float]:
     """What the thesis says of an order, and the range that this stands for."""
-    viscous, rotating = (
-        case in ("stokes", "munk", "advective-munk"),
-        case not in ("unsteady-wave", "steady-wave", "stokes"),
-    )
+    viscous = case in ("stokes", "munk", "advective-munk")
+    rotating = case not in ("unsteady-wave", "steady-wave", "stokes")
     if case == "stokes" and field == "elevation":
         return "1.5", 1.2, np.inf
     if field == "velocity" and pair in ("P1NC-P1", "P1DG-P1") and not viscous:

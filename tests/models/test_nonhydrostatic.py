@@ -84,7 +84,7 @@ def test_two_level_gmres_solves_a_saddle_point():
     )
     sea.step()
     fields = [sea.velocity, sea.pressure]
-    form = fl.without_time_derivatives(sea.equations.form)
+    form = fl.split_time_derivatives(sea.equations.form)[1]
     form += (
         fl.dot(sea.velocity, fl.TestFunction(sea.velocity)) * fl.dx
         + sea.pressure * fl.TestFunction(sea.pressure) * fl.ds_t

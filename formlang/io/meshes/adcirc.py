@@ -6,9 +6,10 @@ import numpy as np
 
 from ...arrays import Ints
 from ...errors import listing
+from ...mesh.topology import chain
 from ..notices import notice
 from .lines import Lines, leading_numbers
-from .raw import Numbering, RawMesh, chain
+from .raw import Numbering, RawMesh
 
 # Values of IBTYPE. An internal barrier lists both of its sides, as pairs of nodes.
 _INTERNAL_BARRIERS = {4, 5, 24, 25, 64}

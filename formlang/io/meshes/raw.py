@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...errors import MeshError
 from ...mesh.data import Tag
+from ...mesh.topology import edge_keys
 from ..notices import notice
 
 #: Gives the file and the line of the item at a position in a list.
@@ -68,12 +69,6 @@ def stack_cells(blocks: Sequence[Ints]) -> Ints:
     return np.concatenate([np.empty((0, width), np.int64), *padded])
 
 
-def chain(nodes: Ints) -> Ints:
-    """The edges between consecutive nodes."""
-    pairs = np.stack([nodes[:-1], nodes[1:]], 1)
-    return pairs[pairs[:, 0] != pairs[:, 1]]
-
-
 def notice_corners_only(source: Path) -> None:
     """Say that the curvature of higher-order cells is lost."""
     notice(source, "its cells are of second or higher order. Only their corners are used.")
@@ -123,8 +118,7 @@ class RawMesh:
 
     def edge_keys(self, pairs: Ints) -> Ints:
         """One number for each pair of nodes, whichever comes first."""
-        first, second = pairs.T
-        return np.minimum(first, second) * len(self.points) + np.maximum(first, second)
+        return edge_keys(pairs[:, 0], pairs[:, 1], len(self.points))
 
     def cells_along(self, pairs: Ints) -> Ints:
         """How many cells have each pair of nodes as a side."""

@@ -6,9 +6,10 @@ from collections import defaultdict
 import numpy as np
 
 from ...arrays import Ints
+from ...mesh.topology import chain
 from ..text import to_number
 from .lines import Lines
-from .raw import Numbering, RawMesh, chain, notice_corners_only, stack_cells
+from .raw import Numbering, RawMesh, notice_corners_only, stack_cells
 
 # Card: its nodes, and the step between corners. Second-order cells alternate corners and midpoints.
 _CELLS = {"E3T": (3, 1), "E4Q": (4, 1), "E6T": (6, 2), "E8Q": (8, 2), "E9Q": (8, 2)}

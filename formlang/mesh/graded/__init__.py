@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import MeshError
-from ._domains import Disc, Rectangle, Sphere
-from ._relaxation import fill
-from ._sizing import Size, SizeField
-from .data import MeshData, Tag
-from .structured import check_count, check_length
+from ...arrays import Floats, Ints
+from ..arguments import as_point, check_count, check_length, seams_of
+from ..data import MeshData, Tag
+from ..topology import chain
+from .domains import Disc, Rectangle, Sphere
+from .relaxation import fill
+from .sizing import Size, SizeField
 
 __all__ = ["Size", "graded_disc", "graded_rectangle", "graded_sphere"]
 
@@ -30,16 +30,13 @@ def graded_rectangle(
     """
     check_length("lx", lx)
     check_length("ly", ly)
-    if periodic not in (None, "x", "y", "xy"):
-        raise MeshError(f"periodic must be 'x', 'y', 'xy' or None, not {periodic!r}.")
-    corner, random = _point("origin", origin), _generator(seed)
+    seams, corner, random = seams_of(periodic), as_point("origin", origin), _generator(seed)
     domain = Rectangle(lx, ly, periodic or "")
     # Summed in this order, the sides are exact and the size is never asked for outside them.
     field = SizeField(size, domain, lambda points: corner + (points + domain.half))
     rim = domain.half * np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
     ends = {"west": (0, 2), "east": (1, 3), "south": (0, 1), "north": (2, 3)}
     cuts = {side: _cuts(field, rim[first], rim[last]) for side, (first, last) in ends.items()}
-    seams = [{"x": ("east", "west"), "y": ("north", "south")}[axis] for axis in periodic or ""]
     cuts |= {side: cuts[image] for side, image in seams}
     lines: dict[Tag, Ints] = {}
     for side, (first, last) in ends.items():
@@ -50,7 +47,7 @@ def graded_rectangle(
     return MeshData(
         points=field.locate(points),
         triangles=triangles,
-        boundary={tag: np.stack([line[:-1], line[1:]], 1) for tag, line in lines.items()},
+        boundary={tag: chain(line) for tag, line in lines.items()},
         periodic=images,
     )
 
@@ -61,7 +58,7 @@ def graded_disc(size: Size, radius: float, *, centre: tuple[float, float] = (0, 
     The size is lowered where it exceeds the radius, or grows by more than 0.5 for a unit of distance.
     """
     check_length("radius", radius)
-    middle, random = _point("centre", centre), _generator(seed)
+    middle, random = as_point("centre", centre), _generator(seed)
     field = SizeField(size, Disc(radius), lambda points: middle + points)
 
     def circle(turns: Floats) -> Floats:
@@ -94,13 +91,3 @@ def _cuts(field: SizeField, start: Floats, end: Floats) -> Floats:
 def _generator(seed: int) -> np.random.Generator:
     check_count("seed", seed, 0)
     return np.random.default_rng(seed)
-
-
-def _point(name: str, value: tuple[float, float]) -> Floats:
-    try:
-        point = np.asarray(value, float)
-    except (TypeError, ValueError):
-        point = np.empty(0)
-    if point.shape != (2,) or not np.isfinite(point).all():
-        raise MeshError(f"{name} must be two finite coordinates, not {value!r}.")
-    return point

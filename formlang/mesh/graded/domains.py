@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...arrays import Floats, Ints
 
 
 def norm(vectors: Floats) -> Floats:
@@ -14,7 +14,7 @@ def norm(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
-class Domain(ABC):
+class Shape(ABC):
     """A convex plane region or a sphere."""
 
     #: The largest distance of a point from the origin.
@@ -47,7 +47,7 @@ class Domain(ABC):
         return triangles[triangles.max(1) < len(points)]
 
 
-class Rectangle(Domain):
+class Rectangle(Shape):
     """A rectangle, periodic along the axes that `periodic` names."""
 
     def __init__(self, lx: float, ly: float, periodic: str) -> None:
@@ -70,7 +70,7 @@ class Rectangle(Domain):
         return np.clip(points, -reach, reach)
 
 
-class Disc(Domain):
+class Disc(Shape):
     """A disc, charted by the square inscribed in it."""
 
     def __init__(self, radius: float) -> None:
@@ -90,7 +90,7 @@ class Disc(Domain):
         return points * (reach / np.maximum(norm(points), reach))[:, None]
 
 
-class Sphere(Domain):
+class Sphere(Shape):
     """A sphere, charted by an octahedron."""
 
     def __init__(self, radius: float) -> None:

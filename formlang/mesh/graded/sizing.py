@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import MeshError
-from ._domains import Domain, norm
-from .structured import check_length
+from ...arrays import Floats
+from ...errors import MeshError
+from ..arguments import check_length
+from ..topology import area_vectors
+from .domains import Shape, norm
 
 Size = float | Callable[..., ArrayLike]
 
@@ -24,16 +25,10 @@ _PROBES = 60_000
 _UNIT_AREA = 3**0.5 / 4
 
 
-def areas(corners: Floats) -> Floats:
-    """The areas of triangles given as (n, 3, 2 or 3) corners."""
-    first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    return 0.5 * np.sqrt((norm(first) * norm(second)) ** 2 - np.einsum("ij,ij->i", first, second) ** 2)
-
-
 class SizeField:
     """The user's size, lowered where it exceeds the domain or grows faster than `MAX_GROWTH`."""
 
-    def __init__(self, size: Size, domain: Domain, locate: Callable[[Floats], Floats]) -> None:
+    def __init__(self, size: Size, domain: Shape, locate: Callable[[Floats], Floats]) -> None:
         """`locate` turns points of the centred domain into the user's coordinates."""
         self.size, self.domain, self.locate = size, domain, locate
         #: Points whose size bounds that of their surroundings, as (tree, sizes) for each band of sizes.
@@ -73,7 +68,7 @@ class SizeField:
     def scatter(self, random: np.random.Generator) -> Floats:
         """Random interior vertices, stratified so that every region gets its due number."""
         cells, sizes = self._cells(64)
-        shares = areas(self.domain.place(cells)) * (sizes**-2.0).mean(1) / (2 * _UNIT_AREA)
+        shares = norm(area_vectors(self.domain.place(cells))) * (sizes**-2.0).mean(1) / (2 * _UNIT_AREA)
         total = np.cumsum(shares)
         count = round(total[-1])
         marks = (np.arange(count) + random.uniform(0.3, 0.7, count)) * total[-1] / count
@@ -95,7 +90,7 @@ class SizeField:
             if uniform_count >= least:
                 corners = place(cells)
                 done = norm(corners[:, 0] - corners[:, 1]) < 1.3 * sizes.min(1)
-                fewest = areas(corners) / sizes.max(1) ** 2 / _UNIT_AREA
+                fewest = norm(area_vectors(corners)) / sizes.max(1) ** 2 / _UNIT_AREA
                 self._check_count(counted + fewest.sum())
                 counted += fewest[done].sum()
                 finished.append((keys[done], cells[done], sizes[done]))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import MeshError
-from ._domains import Domain, norm
-from ._sizing import SizeField
+from ...arrays import Floats, Ints
+from ...errors import MeshError
+from ..topology import edge_keys
+from .domains import Shape, norm
+from .sizing import SizeField
 
 _SPREADING_ROUNDS = 6
 _TARGET_ANGLE = np.radians(33)
@@ -46,7 +47,7 @@ def fill(field: SizeField, boundary: Floats, random: np.random.Generator) -> tup
 def _edges(triangles: Ints) -> Ints:
     """Each edge once, as a (2, n) array."""
     count, ends = triangles.max() + 1, triangles[:, _NEXT]
-    keys = np.sort(np.minimum(triangles, ends) * count + np.maximum(triangles, ends), axis=None)
+    keys = np.sort(edge_keys(triangles, ends, count), axis=None)
     return np.stack(np.divmod(keys[np.r_[True, keys[1:] != keys[:-1]]], count))
 
 
@@ -68,12 +69,12 @@ def _sum_at(vertices: Ints, components: Floats, count: int) -> Floats:
     return np.stack([np.bincount(vertices.ravel(), part.ravel(), count) for part in components], 1)
 
 
-def _move(domain: Domain, points: Floats, step: Floats, sizes: Floats, fixed: int) -> Floats:
+def _move(domain: Shape, points: Floats, step: Floats, sizes: Floats, fixed: int) -> Floats:
     step = step / np.maximum(1, norm(step) / (0.25 * sizes))[:, None]
     return np.r_[points[:fixed], domain.confine((points + step)[fixed:], _MARGIN * sizes[fixed:])]
 
 
-def _spread(domain: Domain, points: Floats, edges: Ints, sizes: Floats, fixed: int) -> Floats:
+def _spread(domain: Shape, points: Floats, edges: Ints, sizes: Floats, fixed: int) -> Floats:
     """Let the edges push like compressed springs (Persson and Strang 2004)."""
     rest = 1.2 * sizes[edges].mean(0)
     for _ in range(8):
@@ -84,14 +85,14 @@ def _spread(domain: Domain, points: Floats, edges: Ints, sizes: Floats, fixed: i
     return points
 
 
-def _even_out(domain: Domain, points: Floats, edges: Ints, sizes: Floats, fixed: int) -> Floats:
+def _even_out(domain: Shape, points: Floats, edges: Ints, sizes: Floats, fixed: int) -> Floats:
     """Remove a vertex of each edge that is much too short."""
     ratios = norm(points[edges[0]] - points[edges[1]]) / sizes[edges].mean(0)
     crowded = edges[1, (ratios < 0.6) & (edges[1] >= fixed)]
     return np.delete(points, crowded, 0)
 
 
-def _polish(domain: Domain, points: Floats, triangles: Ints, sizes: Floats, fixed: int) -> Floats:
+def _polish(domain: Shape, points: Floats, triangles: Ints, sizes: Floats, fixed: int) -> Floats:
     """Lower the sum of a high power of the distortion, by damped Newton steps for each vertex.
 
     The distortion is the sum of the squared sides over the area, scaled to be 1 when equilateral.
@@ -115,7 +116,7 @@ def _polish(domain: Domain, points: Floats, triangles: Ints, sizes: Floats, fixe
 
 
 def _repair(
-    domain: Domain, points: Floats, poor: Ints, sizes: Floats, fixed: int, random: np.random.Generator
+    domain: Shape, points: Floats, poor: Ints, sizes: Floats, fixed: int, random: np.random.Generator
 ) -> Floats:
     """Merge the ends of the shortest side, or halve the longest, of poor triangles that do not touch."""
     poor = poor[random.permutation(len(poor))]

@@ -1,0 +1,44 @@
+"""The values of a scalar graph, with NumPy."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .graph import Node, reachable
+
+
+def _library_function(name: str) -> Callable[..., Any]:
+    if name in ("erf", "erfc", "tgamma", "lgamma"):
+        from scipy import special
+
+        return getattr(special, {"tgamma": "gamma", "lgamma": "gammaln"}.get(name, name))
+    return getattr(np, "power" if name == "pow" else f"arc{name[1:]}" if name[0] == "a" else name)
+
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "neg": np.negative,
+    "reciprocal": lambda a: np.divide(1.0, a),
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "select": lambda test, chosen, otherwise: np.where(test > 0, chosen, otherwise),
+}
+
+
+def evaluate_nodes(
+    roots: Sequence[Node], leaf: Callable[[Any], Any], operations: Mapping[str, Callable[..., Any]] = {}
+) -> list[Any]:
+    """The roots' values, given arrays for the leaves. `operations` overrides what some operations do."""
+    table = {**_NUMPY, **operations}
+    values: dict[Node, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in reachable(roots):
+            if not node.args:
+                values[node] = leaf(node.value) if node.op == "leaf" else node.value
+            else:
+                function = table.get(node.value or node.op) or _library_function(node.value)
+                values[node] = function(*(values[argument] for argument in node.args))
+    return [values[root] for root in roots]
