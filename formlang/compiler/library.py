@@ -22,7 +22,7 @@ from typing import Any
 from .. import kernels_generated
 from ..errors import CompileError
 from .kernels import Generated
-from .toolchain import compile_library, compiler_command, target
+from .toolchain import compile_library, compiler_command, has_compiler, target
 
 
 @cache
@@ -52,10 +52,10 @@ class Kernel:
         try:
             self._handle = ffi().dlopen(str(self.wait()))
         except OSError as error:
-            raise CompileError(
-                f"a compiled kernel cannot be loaded: {error}. Does its folder allow programs? "
-                "FORMLANG_CACHE names another."
-            ) from error
+            advice = "Does its folder allow programs? FORMLANG_CACHE names another."
+            if self.wait().parent == kernels_generated.FOLDER:  # type: ignore[union-attr]
+                advice = "Install what it lacks, such as OpenMP's runtime (libgomp), or a C compiler to build it again."
+            raise CompileError(f"a compiled kernel cannot be loaded: {error}. {advice}") from error
         return self._handle.kernel
 
 
@@ -97,13 +97,24 @@ def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Ke
         return collection.kernels[key]
     compiler, setting = os.environ.get("CC", ""), os.environ.get("FORMLANG_CACHE", "")
     if (key, compiler, setting) not in _loaded:
-        kernel = _read(kernels_generated.FOLDER, key)
+        kernel = _prebuilt(key)
         if not kernel:
             folder = cache_folder()
             own_key = key + (f"-{_checksum(compiler.encode())[:6]}" if compiler else "")
             kernel = _read(folder, own_key) or _build(_writable(folder), own_key, generate())
         _loaded[key, compiler, setting] = kernel
     return _loaded[key, compiler, setting]
+
+
+def _prebuilt(key: str) -> Kernel | None:
+    """One from another machine may need libraries that this one lacks. It is then built again, if it can be."""
+    kernel = _read(kernels_generated.FOLDER, key)
+    try:
+        return kernel if kernel and (kernel.library is None or kernel.function) else None
+    except CompileError:
+        if has_compiler():
+            return None
+        raise
 
 
 def cache_folder() -> Path:
@@ -137,12 +148,8 @@ def _checksum(content: bytes) -> str:
 def _generator_version() -> str:
     """Changes with any file that decides what C a form gives."""
     package = Path(__file__).parent.parent
-    files = [
-        *package.glob("compiler/*.py"),
-        *package.glob("compiler/templates/*"),
-        *package.glob("elements/*.py"),
-    ]
-    files += [package / "language" / name for name in ("branches.py", "checks.py")]
+    patterns = "compiler/*.py", "compiler/templates/*.j2", "elements/*.py", "language/*.py"
+    files = [path for pattern in patterns for path in package.glob(pattern)]
     return _checksum(b"".join(path.read_bytes() for path in sorted(files)))
 
 

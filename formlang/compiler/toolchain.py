@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from .. import kernels_generated
 from ..errors import CompileError, choices
 
 
@@ -56,7 +57,7 @@ def target() -> Target:
     """The widest set that this processor has, unless FORMLANG_ISA or FORMLANG_LANES say otherwise."""
     features = _processor_features()
     usable = [name for name, (_, needs, _) in _INSTRUCTION_SETS.items() if all(map(features.get, needs))]
-    name = os.environ.get("FORMLANG_ISA") or usable[0]
+    name = os.environ.get("FORMLANG_ISA") or _best_of(usable)
     if name not in usable:
         raise CompileError(f"FORMLANG_ISA={name} is not a set that this processor has. {choices(name, usable)}")
     natural, _, flags = _INSTRUCTION_SETS[name]
@@ -65,6 +66,20 @@ def target() -> Target:
         raise CompileError(f"FORMLANG_LANES must be 2, 4 or 8, not {lanes!r}.")
     extra = shlex.split(os.environ.get("FORMLANG_CFLAGS", ""))
     return Target(f"{platform.system()}-{platform.machine()}-{name}", int(lanes), (*_FLAGS, *flags, *extra))
+
+
+def _best_of(usable: list[str]) -> str:
+    """The widest set needs a compiler, unless it is that of the prebuilt kernels."""
+    prebuilt = kernels_generated.instruction_set()
+    return prebuilt if prebuilt in usable[1:] and not has_compiler() else usable[0]
+
+
+def has_compiler() -> bool:
+    """Whether a new kernel can be built."""
+    try:
+        return bool(compiler_command())
+    except NoCompiler:
+        return False
 
 
 def compiler_command() -> list[str]:
