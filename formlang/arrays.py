@@ -1,7 +1,9 @@
 """Array types, and storage that vector instructions can load."""
 
+import contextlib
 import math
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _ALIGNMENT = 64
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
@@ -31,8 +34,16 @@ def aligned_copy(array: NDArray[Any]) -> NDArray[Any]:
     return copy
 
 
+def _memory() -> int:
+    """The machine's bytes or, in a container, the share of them that it may use."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int((_CONTROL_GROUP / name).read_text()))
+    return min(limits)
+
+
 def check_memory(size: float, what: str) -> None:
     """Refuse to allocate more bytes than this machine has."""
-    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if size > available:
-        raise MeshError(f"{what} need {size / 1e9:,.0f} GB or more, and this machine has {available / 1e9:,.0f} GB.")
+    if size > (available := _memory()):
+        raise MeshError(f"{what} need {size / 1e9:,.1f} GB or more, and this machine has {available / 1e9:,.1f} GB.")

@@ -110,8 +110,15 @@ class JetBrake:
         self._limit.assign(1e30)
 
 
-def outflow(form: Form, unknown: Function, weight: Expression = 1) -> Form:
-    """The flux out of the domain in one unknown's equation: its boundary terms, tested with `weight`."""
+def outflow(form: Form, unknown: Function, weight: Expression = 1, *, lateral: bool = False) -> Form:
+    """The flux out of the domain in one unknown's equation: its boundary terms, tested with `weight`.
+
+    `lateral` leaves out the surface and the bed.
+    """
     test = TestFunction(unknown)
-    outer = Form(integral for integral in equation(form, [test]).integrals if integral.measure.startswith("ds"))
+    outer = Form(
+        integral
+        for integral in equation(form, [test]).integrals
+        if integral.measure.startswith("ds") and (integral.region.lateral or not lateral)
+    )
     return replace(outer, {test: weight})

@@ -4,35 +4,51 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import InputError
-from ..io.checkpoints import fingerprint, read_checkpoint, read_header, write_checkpoint
-from .model import Model
+import numpy as np
 
-_HASHED = ("connectivity", "vertex positions", "depths", "layer fractions")
+from .. import InputError
+from ..io.checkpoints import read_array, read_checkpoint, read_header, write_checkpoint
+from .model import Model
 
 
 def _identity(model: Model) -> dict[str, Any]:
-    base = model.base
-    arrays = base.triangles, base.points, model.depth.values, getattr(model.mesh, "fractions", [0.0])
-    counts = {"number of vertices": len(base.points), "number of triangles": len(base.triangles)}
-    identity = {"model": type(model).__name__, **counts, "number of layers": model.mesh.layers}
-    return identity | {name: fingerprint(array) for name, array in zip(_HASHED, arrays)}
+    counts = {"vertices": len(model.base.points), "triangles": len(model.base.triangles), "layers": model.mesh.layers}
+    return {"model": type(model).__name__, **{f"number of {name}": count for name, count in counts.items()}}
+
+
+def _columns(model: Model) -> dict[str, np.ndarray]:
+    return {"depths": model.depth.values, "fractions": model.mesh.fractions if model.mesh.extruded else np.arange(2.0)}
+
+
+def _alike(there: np.ndarray, here: np.ndarray) -> bool:
+    """Equal, but for what two machines' rounding may differ by."""
+    return there.shape == here.shape and bool(np.abs(there - here).max() <= 1e-10 * np.abs(here).max())
 
 
 def save_checkpoint(model: Model, path: str | Path, *, notes: Mapping[str, Any] | None = None) -> None:
-    """Write the model's state, atomically. `notes`, any JSON values, come back from `load_checkpoint`."""
+    """Write the model's mesh and state, atomically. `notes`, any JSON values, come back from `load_checkpoint`."""
     fields, numbers = model.state()
-    write_checkpoint(Path(path), fields, {"identity": _identity(model), "numbers": numbers, "notes": dict(notes or {})})
+    header = {"identity": _identity(model), "numbers": numbers, "notes": dict(notes or {})}
+    write_checkpoint(Path(path), model.base, fields, _columns(model), header)
     model.forget()
 
 
 def load_checkpoint(model: Model, path: str | Path) -> dict[str, Any]:
-    """Put a saved state into a model that is built like the one that was saved, and return the notes."""
-    header = read_header(Path(path))
+    """Put a saved state into a model that is built like the one that was saved, and return the notes.
+
+    `read_mesh(path)` gives the triangles to build it on.
+    """
+    path, header = Path(path), read_header(Path(path))
     for name, here in _identity(model).items():
         if (there := header["identity"][name]) != here:
-            detail = f"the {name} differ" if name in _HASHED else f"its {name} is {there}, and here it is {here}"
-            raise InputError(f"{path} is of another mesh or model: {detail}.")
-    read_checkpoint(Path(path), model.state()[0])
+            raise InputError(f"{path} is of another mesh or model: its {name} is {there}, and here it is {here}.")
+    for name, array in {
+        "mesh/triangles": model.base.triangles,
+        "mesh/points": model.base.points,
+        **_columns(model),
+    }.items():
+        if not _alike(read_array(path, name), array):
+            raise InputError(f"{path} is of another mesh or model: the {name.removeprefix('mesh/')} differ.")
+    read_checkpoint(path, model.state()[0])
     model.resume(header["numbers"])
     return header["notes"]

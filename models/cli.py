@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,22 +21,35 @@ COMMANDS = {
 }
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+def parser_of(wanted: str) -> argparse.ArgumentParser:
+    """The parser of a whole command line. Only the wanted command is imported, and gets its options."""
     parser = argparse.ArgumentParser(prog="formlang", description="Ocean models from weak forms.")
     parser.add_argument("--version", action="version", version=f"formlang {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        if words[:1] == [name]:
+        if name == wanted:
             module = importlib.import_module(f"{__package__}.commands.{name}")
             module.add_arguments(command)
-    parsed = parser.parse_args(words)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    parsed = parser_of(words[0] if words else "").parse_args(words)
     with warnings.catch_warnings():
         warnings.showwarning = _notice
         try:
-            return int(module.run(parsed))
+            return int(parsed.run(parsed))
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            status = 1
+        except BrokenPipeError:
+            # The reader, such as `head`, has had enough. Python would complain again on its last flush.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            status = 1
         except (FormlangError, OSError, MemoryError) as error:
             print(f"{type(error).__name__}: {error}", file=sys.stderr)
             status = 2 if isinstance(error, InputError | MeshError | FormError) else 1

@@ -1,7 +1,6 @@
 """What every model offers: its fields, its clock, its terms, its budgets and its state."""
 
-import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,26 +11,16 @@ from .. import (
     FacetNormal,
     Form,
     Function,
-    FunctionSpace,
     InputError,
-    Interpolator,
     Limiter,
     Mesh,
     TestFunction,
-    as_expression,
-    as_vector,
     dot,
-    east_north,
-    sources_of,
 )
 from ..clock import check_step, next_step
 from .boundaries import JetBrake, OpenBoundary
-
-GRAVITY = 9.81
-REFERENCE_DENSITY = 1025.0
-
-#: A number, an expression or a Function; or a closure, which takes the model and gives an expression of its state.
-Coefficient = Expression | Callable[[Any], Expression]
+from .coefficients import Coefficients
+from .keywords import positive
 
 #: An automatic step is this share of the stability limit, and changes only when that share leaves the band.
 _STEP_SHARE, _STEP_BAND = 0.9, (0.6, 1.0)
@@ -88,13 +77,10 @@ class Model:
         self.inflow: dict[str, float] = {}
         self._fixed_step = None if dt is None else check_step(dt)
         self._automatic_step = 0.0
-        self._coefficient_element = element
-        self._copies: list[_Copy] = []
+        self._coefficients = Coefficients(self, element)
         self._built: int | None = None
         self._watching = False
         self._limiters: dict[str, Limiter] = {}
-        self._inflowing: dict[str, list[Expression]] = {}
-        self._derived: dict[Function, Expression] = {}
         self._own_terms: dict[str, Form] = {}
         self._brakes: list[JetBrake] = []
 
@@ -125,9 +111,9 @@ class Model:
         """Build the solvers for the current `equations`, and bring coefficients up to date. A step does this."""
         if not self._watching:
             # Last among the watchers, so that it sees what the others have changed.
-            self.time.watch(self._refresh)
+            self.time.watch(self._coefficients.refresh)
             self._watching = True
-        self._refresh()
+        self._coefficients.refresh()
         if self._built != self.equations.version:
             self._build()
             self._built = self.equations.version
@@ -166,12 +152,10 @@ class Model:
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         """The fields and numbers from which a run goes on with the same bits."""
         inflow = {f"inflow of {name}": value for name, value in self.inflow.items()}
-        return self.fields, {
-            "t": self.t,
-            "steps": self.steps,
-            "automatic step": self._automatic_step,
-            **inflow,
-        }
+        numbers = {"t": self.t, "steps": self.steps, "automatic step": self._automatic_step, **inflow}
+        # Marked, so that no tracer's name can hide a field of the model's own.
+        tracers = {f"tracer {name}": tracer for name, tracer in self.tracers.items()}
+        return {"elevation": self.elevation, "velocity": self.velocity, **tracers}, numbers
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take the numbers of `state`, once its fields have their values again."""
@@ -197,57 +181,6 @@ class Model:
             self._automatic_step = _STEP_SHARE * limit
         return self._automatic_step
 
-    def _refresh(self, _: object = None) -> None:
-        for copy in self._copies:
-            copy.refresh()
-
-    def _coefficient(self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True) -> Expression:
-        """A keyword's value as the terms use it.
-
-        Whatever lives on the base becomes a field of one element, which follows its sources: the kernels are
-        then the same for any number, expression or Function. A pair of scalars is east and north. A closure, and
-        what lives on prisms, stays symbolic.
-        """
-        if is_closure(value):
-            value = value(self)
-        else:
-            value = self._checked(name, value, vector)
-            if not any(source.mesh and source.mesh.extruded for source in sources_of(value)):
-                space = FunctionSpace(self.base, self._coefficient_element, components=2 if vector else None)
-                field = Function(space, name)
-                self._copies.append(_Copy(value, field))
-                if not signed and (least := field.extremes()[0]) < 0:
-                    raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
-                return field
-        return self._checked(name, value, vector)
-
-    def _mixing_coefficient(self, name: str, value: Coefficient, space: FunctionSpace) -> Expression:
-        """A closure is evaluated into a field of `_derived`, which keeps the implicit terms linear in it."""
-        expression = self._coefficient(name, value, signed=False)
-        if not is_closure(value):
-            return expression
-        self._derived[field := Function(space, name)] = expression
-        return field
-
-    def _drag_coefficient(self, quadratic: Coefficient, manning: Coefficient, column: Expression) -> Expression:
-        """The Cd of both quadratic laws, or 0."""
-        total = 0 if is_zero(quadratic) else self._coefficient("quadratic_drag", quadratic, signed=False)
-        if is_zero(manning):
-            return total
-        return total + self.gravity * self._coefficient("manning", manning, signed=False) ** 2 / column ** (1 / 3)
-
-    def _boundary_data(self, tag: Any, boundary: OpenBoundary) -> tuple[Function, Function, Function]:
-        """The elevation, the velocity and the discharge outside, zero where they are not given."""
-
-        def field(name: str) -> Function:
-            value = getattr(boundary, name)
-            data = self._coefficient(f"{name} at {tag}", 0 if value is None else value, vector=name == "velocity")
-            if not isinstance(data, Function):
-                raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
-            return data
-
-        return field("elevation"), field("velocity"), field("discharge")
-
     def _brake_jets(self, tag: Any, boundary: OpenBoundary, measure: Any) -> None:
         """Add a `JetBrake` to the momentum equation, if the boundary needs one."""
         if boundary.kind == "elevation":
@@ -255,77 +188,20 @@ class Model:
             self._brakes.append(brake := JetBrake(dot(self.velocity, normal), measure(domain=self.mesh)))
             self.equations[f"jet brake {tag}"] = brake.head * dot(TestFunction(self.velocity), normal) * measure
 
-    def _inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
-        value = self._coefficient(f"{tracer} at {tag}", boundary.tracers[tracer])
-        self._inflowing.setdefault(tracer, []).append(value)
-        return value
-
     def _is_closed(self, tracer: str) -> bool:
         """Whether a tracer's bounds are known: the user has given it no term, and what flows in has a range."""
         added = [term for name, term in self.equations.items() if term is not self._own_terms.get(name)]
         sourced = any(test.unknown is self.tracers[tracer] for term in added for test in term.tests)
-        return not sourced and all(isinstance(value, Function) for value in self._inflowing.get(tracer, []))
+        return not sourced and all(
+            isinstance(value, Function) for value in self._coefficients.inflowing.get(tracer, [])
+        )
 
     def _limit(self) -> None:
         for name, limiter in self._limiters.items():
-            ends = [end for value in self._inflowing.get(name, []) if limiter.closed for end in value.extremes()]
+            ends = [
+                end
+                for value in self._coefficients.inflowing.get(name, [])
+                if limiter.closed
+                for end in value.extremes()
+            ]
             limiter.apply((min(ends), max(ends)) if ends else None)
-
-    def _checked(self, name: str, value: Expression, vector: bool) -> Expression:
-        if isinstance(value, str | bool):
-            raise InputError(f"{name} takes a number, an expression or a Function, not {value!r}.")
-        if vector and is_zero(value):
-            return as_vector([0, 0])
-        if isinstance(value, list | tuple) and len(value) == 2 and vector:
-            return east_north(value[0], value[1], self.base)
-        expression = as_expression(value)
-        if getattr(expression, "shape", ()) != ((2,) if vector else ()):
-            raise InputError(f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}.")
-        return expression
-
-
-class _Copy:
-    """Keeps a field at the values of an expression."""
-
-    def __init__(self, expression: Expression, field: Function) -> None:
-        self._expression, self._field = expression, field.interpolate(expression)
-        self._sources: list[Any] = [s for s in sources_of(expression) if isinstance(s, Constant | Function)]
-        self._seen = [source.version for source in self._sources]
-        self._interpolate: Interpolator | None = None
-
-    def refresh(self) -> None:
-        if (versions := [source.version for source in self._sources]) != self._seen:
-            self._interpolate = self._interpolate or Interpolator(self._expression, self._field)
-            self._interpolate()
-            self._seen = versions
-
-
-def is_closure(value: object) -> bool:
-    """Whether a keyword's value is a function of the model. Fields can be called too, to take a side."""
-    return callable(value) and not hasattr(value, "_sympy_") and not hasattr(value, "is_Symbol")
-
-
-def is_zero(value: object) -> bool:
-    """Whether a keyword's value switches its term off."""
-    return value is None or (isinstance(value, numbers.Real) and not value)
-
-
-def positive(name: str, value: Any) -> Constant:
-    """A positive scalar keyword, as a Constant."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | Constant) or not 0 < float(value) < float("inf"):
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
-    return value if isinstance(value, Constant) else Constant(float(value), name)
-
-
-def tracer_names(tracers: Sequence[str] | str) -> list[str]:
-    """Distinct names that no other field or budget has."""
-    names = [tracers] if isinstance(tracers, str) else list(tracers)
-    for name in names:
-        if (
-            not isinstance(name, str)
-            or not name
-            or name in ("elevation", "velocity", "volume")
-            or names.count(name) > 1
-        ):
-            raise InputError(f"a tracer needs a name of its own, and {name!r} is none or is taken.")
-    return names

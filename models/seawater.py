@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from .. import Expression, Function, InputError, absolute, as_expression, sources_of, sqrt
 from ..errors import choices
-from .model import REFERENCE_DENSITY
+from .keywords import REFERENCE_DENSITY
 
 Density = Callable[..., Expression]
 

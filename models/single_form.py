@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import (
+    Dt,
     Form,
     Function,
     FunctionSpace,
@@ -14,7 +15,7 @@ from .. import (
     equation,
     split_time_derivatives,
 )
-from .boundaries import OpenBoundary, open_boundaries
+from .boundaries import OpenBoundary, open_boundaries, outflow
 from .model import Model
 
 
@@ -56,11 +57,18 @@ class SingleFormModel(Model):
         """Whether no boundary ties the level to a value."""
         return all(boundary.kind == "flow" for boundary in self._boundaries.values())
 
+    def _counting_inflow(self, form: Form) -> Form:
+        """The form with an equation for each counter."""
+        for name, counter in self._counters.items():
+            test = TestFunction(counter)
+            form += Dt(counter) * test * dx + outflow(form, self.tracers.get(name, self._level), test, lateral=True)
+        return form
+
     def _came_in(self, name: str) -> float:
         return assemble(self._counters[name] * dx) if self._counters else 0.0
 
     def _steady_form(self, unknowns: Sequence[Function]) -> Form:
-        self._refresh()
+        self._coefficients.refresh()
         self._take_elevation()
         for brake in self._brakes:
             brake.release()

@@ -7,16 +7,14 @@ ROOT = Path(__file__).resolve().parent.parent
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 os.environ.setdefault("FORMLANG_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
-os.environ.setdefault("FORMLANG_DATA", str(ROOT.parent / "shared" / "data"))
 
 
 @pytest.fixture(scope="session")
 def data():
     """Other people's files, which are not part of the project."""
-    folder = Path(os.environ["FORMLANG_DATA"])
-    if not folder.is_dir():
+    if not (folder := os.environ.get("FORMLANG_DATA")):
         pytest.skip("needs the public data, in a folder that FORMLANG_DATA names")
-    return folder
+    return Path(folder)
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,13 @@
-"""Checkpoints: a zip archive of `header.json` and one NumPy array for each layer of each field.
+"""Checkpoints: a zip archive of `header.json`, and NumPy arrays for the mesh and for each layer of each field.
 
 Cells are in the user's order, so a checkpoint does not depend on threads, processes or vector width.
 """
 
 import contextlib
-import hashlib
+import dataclasses
+import io
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -15,39 +17,76 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..mesh.data import LocalProjection, MeshData
 from ..runtime.functions import Function
+from ..runtime.meshes import Mesh
 from ..runtime.parallel import world
 from .cells import read_layer, write_layer
 from .files import replacing
 
 FORMAT, VERSION = "formlang checkpoint", 1
+#: How a checkpoint starts: a zip archive, and the name of its first part.
+SIGNATURE = re.compile(rb"PK\x03\x04.{26}header\.json", re.DOTALL)
 
 
-def fingerprint(array: Any) -> str:
-    """Tells arrays apart, but not values that differ only as two machines' rounding may."""
-    values = np.ravel(array)
-    if np.issubdtype(values.dtype, np.integer):
-        return hashlib.sha256(values.astype("<i8").tobytes()).hexdigest()[:16]
-    weighted = (values + 2 * np.abs(values)) @ (2 + np.cos(np.arange(values.size)))
-    return f"{weighted:.9e}"
-
-
-def write_checkpoint(path: Path, fields: Mapping[str, Function], header: Mapping[str, Any]) -> None:
-    """Write atomically. All processes call it."""
+def write_checkpoint(
+    path: Path, base: Mesh, fields: Mapping[str, Function], arrays: Mapping[str, Any], header: Mapping[str, Any]
+) -> None:
+    """Write atomically. `arrays` are further ones, for `read_array`. All processes call it."""
     spaces = {name: repr(field.space) for name, field in fields.items()}
+    mesh_header, mesh_arrays = _mesh_parts(base)
     with contextlib.ExitStack() as stack:
         archive = None
         if world().rank == 0:
             archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(replacing(path)), "w"))
-            archive.writestr(
-                "header.json", json.dumps({"format": FORMAT, "version": VERSION, "fields": spaces, **header})
-            )
+            whole = {"format": FORMAT, "version": VERSION, "fields": spaces, "mesh": mesh_header, **header}
+            archive.writestr("header.json", json.dumps(whole))
+
+        def add(name: str, array: Any) -> None:
+            if archive:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array)
+
+        for name, array in {**mesh_arrays, **arrays}.items():
+            add(name, array)
         for number, field in enumerate(fields.values()):
             for layer in range(field.mesh.layers):
-                cells = read_layer(field, layer)
-                if archive:
-                    with archive.open(f"{number}/{layer}.npy", "w", force_zip64=True) as member:
-                        np.save(member, cells)
+                add(f"{number}/{layer}", read_layer(field, layer))
+
+
+def _mesh_parts(base: Mesh) -> tuple[dict[str, Any], dict[str, Any]]:
+    depth = None if base.depth is None else base.depth.values[base.topology.vertex_classes]
+    given = {"points": base.points, "triangles": base.triangles, "depth": depth, "node_numbers": base.node_numbers}
+    arrays = {name: array for name, array in given.items() if array is not None}
+    header = {
+        "arrays": list(arrays),
+        "tags": list(base.tags),
+        "tag_numbers": {name: int(number) for name, number in base.tag_numbers.items()},
+        "seams": len(base.topology.periodic),
+        "projection": base.projection and dataclasses.asdict(base.projection),
+    }
+    for kind, lists in (("tag", base.tags.values()), ("seam", base.topology.periodic)):
+        arrays |= {f"{kind}{number}": pairs for number, pairs in enumerate(lists)}
+    return header, {f"mesh/{name}": array for name, array in arrays.items()}
+
+
+def read_checkpoint_mesh(path: Path) -> MeshData:
+    """The triangles that a checkpoint was saved on."""
+    header = read_header(path)["mesh"]
+    arrays: Any = {name: read_array(path, f"mesh/{name}") for name in header["arrays"]}
+    return arrays | {
+        "boundary": {tag: read_array(path, f"mesh/tag{number}") for number, tag in enumerate(header["tags"])},
+        "periodic": [read_array(path, f"mesh/seam{number}") for number in range(header["seams"])],
+        "tag_numbers": header["tag_numbers"],
+        "projection": header["projection"] and LocalProjection(**header["projection"]),
+        "name": path.name,
+    }
+
+
+def read_array(path: Path, name: str) -> np.ndarray:
+    """One array of a checkpoint."""
+    with _opened(path) as archive:
+        return np.load(io.BytesIO(archive.read(f"{name}.npy")))
 
 
 @contextlib.contextmanager
@@ -57,6 +96,8 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
             yield archive
     except InputError:
         raise
+    except FileNotFoundError:
+        raise InputError(f"there is no checkpoint {path}.") from None
     except (OSError, zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError) as error:
         raise InputError(f"{path} is not a whole checkpoint: {error}.") from None
 
@@ -65,7 +106,7 @@ def read_header(path: Path) -> dict[str, Any]:
     """What a checkpoint says of itself."""
     with _opened(path) as archive:
         header = json.loads(archive.read("header.json"))
-    if not isinstance(header, dict) or header.get("format") != FORMAT:
+    if not isinstance(header, dict) or header.get("format") != FORMAT or not isinstance(header.get("version"), int):
         raise InputError(f"{path} is not a formlang checkpoint.")
     if header["version"] > VERSION:
         raise InputError(f"{path} has format version {header['version']}, and this formlang reads up to {VERSION}.")

@@ -8,14 +8,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def flush(path: Path) -> None:
+    """Wait until a file's content would survive a loss of power."""
+    with path.open("rb") as written:
+        os.fsync(written.fileno())
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path, which takes the place of `path` once what runs inside has written it."""
     scratch = path.with_name(f".{path.stem}.partial{path.suffix}")
     try:
         yield scratch
-        with scratch.open("rb") as written:
-            os.fsync(written.fileno())
+        flush(scratch)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

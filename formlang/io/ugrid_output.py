@@ -14,10 +14,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..errors import InputError
 from ..language.tensors import Expression
 from ..runtime.parallel import world
 from .cells import at_corners, read_layer, vertex_means
 from .files import replacing
+from .netcdf import open_dataset
 from .places import map_points
 
 VERSION = 1
@@ -66,9 +68,9 @@ class UgridWriter:
             self.variables[name] = (title, variable)
 
     def begin(self, keep: int = 0) -> None:
-        """Make the file, with the first `keep` records of the one that is there."""
-        if world().rank:
-            return
+        """Make the file, with the first `keep` records of the one that is there. One process calls it."""
+        if keep and (held := self._records_held()) < keep:
+            raise InputError(f"{self.path} holds {held} of the {keep} records that the checkpoint counts. Put it back.")
         with replacing(self.path) as scratch, _opened(scratch, "w") as data:
             self._define(data)
             if keep:
@@ -88,6 +90,12 @@ class UgridWriter:
                 for name, nodal in values.items():
                     data[name][record] = nodal
                 data["time"][record] = time
+
+    def _records_held(self) -> int:
+        if not self.path.exists():
+            return 0
+        with open_dataset(self.path) as data:
+            return len(data.dimensions.get("time", ()))
 
     def _nodal(self, variable: Variable) -> np.ndarray:
         mesh, field = variable.mesh, at_corners(variable.expression, variable.mesh)

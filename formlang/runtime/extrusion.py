@@ -12,6 +12,7 @@ from ..language.tensors import Expression
 from ..mesh.arguments import check_count
 from .functions import Function
 from .meshes import Mesh
+from .parallel import world
 
 
 class ExtrudedMesh(Domain):
@@ -67,9 +68,10 @@ def extrude(
 def _fractions(layers: int | Sequence[float], columns: int) -> Floats:
     if isinstance(layers, numbers.Number | str):
         check_count("layers", layers, 1)
+        count = int(layers)  # type: ignore[arg-type]
         # The least that any use of the mesh needs: one linear field.
-        check_memory(48 * columns * int(layers), f"{columns:,} columns of {layers:,} layers")  # type: ignore[arg-type]
-        return np.linspace(0, 1, int(layers) + 1)  # type: ignore[arg-type]
+        check_memory(48 * columns * count / world().size, f"{columns:,} columns of {count:,} layers")
+        return np.linspace(0, 1, count + 1)
     fractions = np.array(layers, float)
     rising = fractions.ndim == 1 and len(fractions) > 1 and (np.diff(fractions) > 0).all()
     if not (rising and abs(fractions[0]) < 1e-12 and abs(fractions[-1] - 1) < 1e-12):

@@ -13,7 +13,7 @@ from ..language.checks import check_form
 from ..language.forms import Form, as_form
 from ..language.measures import dx
 from ..language.tensors import Expression
-from ..language.terminals import Discrete, TestFunction, sources_of
+from ..language.terminals import Constant, Discrete, TestFunction, sources_of
 from ..language.transforms import as_fields, equation
 from .assembly import form_title
 from .boundary import DirichletBC, as_conditions
@@ -154,9 +154,9 @@ class Solver:
 
 
 @contextmanager
-def restoring(fields: Sequence[Function]) -> Iterator[None]:
-    """Give fields their values back if what runs inside fails."""
-    saved = [field.copy() for field in fields]
+def restoring(fields: Sequence[Function | Constant]) -> Iterator[None]:
+    """Give fields and constants their values back if what runs inside fails."""
+    saved: list[Any] = [field.value if isinstance(field, Constant) else field.copy() for field in fields]
     try:
         yield
     except BaseException:

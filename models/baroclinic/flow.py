@@ -20,6 +20,10 @@ from ... import (
     min_value,
     sqrt,
 )
+from ..keywords import check_layers_fit
+
+#: The least that the fields and their stages take, by degree.
+_BYTES_A_PRISM = {1: 750, 2: 2250}
 
 
 @dataclass
@@ -53,6 +57,7 @@ class Flow:
         surface_vectors = FunctionSpace(base, element, components=2)
         self.elevation = Function(self.surface_scalars, "elevation")
         self.mesh = extrude(base, layers, depth, elevation=self.elevation if nonlinear else None)
+        check_layers_fit(self.mesh, _BYTES_A_PRISM[degree])
         self.scalars = FunctionSpace(self.mesh, element, vertical=vertical)
         vectors = FunctionSpace(self.mesh, element, vertical=vertical, components=2)
         self.mean_velocity = Function(surface_vectors, "mean velocity")

@@ -25,7 +25,8 @@ from ... import (
     implicit,
 )
 from ..boundaries import open_boundaries
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, Model, is_zero, positive, tracer_names
+from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, is_zero, positive, tracer_names
+from ..model import Budget, Model
 from ..seawater import density_of
 from . import momentum, surface, transport
 from .diffusion import horizontal_diffusion, vertical_diffusion
@@ -95,15 +96,15 @@ class Baroclinic(Model):
             flow.automatic.assign(0)
         self._active, self.equation_of_state = density_of(density, self.tracers, height(self.mesh))
         if self.equation_of_state is not None:
-            self._derived[flow.density] = self.equation_of_state
+            self._coefficients.derived[flow.density] = self.equation_of_state
         self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
         self._openings = [
-            Opening(tag, boundary.kind, *self._boundary_data(tag, boundary), flow)
+            Opening(tag, boundary.kind, *self._coefficients.boundary_data(tag, boundary), flow)
             for tag, boundary in self._boundaries.items()
         ]
         flow.carrying = flow.barotropic.like("carrying")
         self._stage_flux = Function(flow.scalars, "stage flux") if implicit_vertical_advection else None
-        self._coriolis = self._coefficient("coriolis", coriolis)
+        self._coriolis = self._coefficients.take("coriolis", coriolis)
         self._implicit_coriolis = implicit_coriolis
         self._diffusivities: list[Expression] = []
         self._add_flow_terms()
@@ -191,21 +192,21 @@ class Baroclinic(Model):
 
     def _add_forcing(self, wind: Coefficient, air_pressure: Coefficient, tidal_potential: Coefficient) -> None:
         flow, terms = self._flow, self.equations
-        stress = self._coefficient("wind_stress", wind, vector=True)
+        stress = self._coefficients.take("wind_stress", wind, vector=True)
         terms["wind stress"] = momentum.wind_stress(stress, self.reference_density, flow)
         if not is_zero(air_pressure):
-            head = self._coefficient("air_pressure", air_pressure) / (self.reference_density * self.gravity)
+            head = self._coefficients.take("air_pressure", air_pressure) / (self.reference_density * self.gravity)
             terms["air pressure"] = surface.head_gradient(head, flow)
         if not is_zero(tidal_potential):
             terms["tidal potential"] = -surface.head_gradient(
-                self._coefficient("tidal_potential", tidal_potential), flow
+                self._coefficients.take("tidal_potential", tidal_potential), flow
             )
 
     def _add_drag(self, linear: Coefficient, quadratic: Coefficient, manning: Coefficient) -> None:
         flow = self._flow
-        rate = self._coefficient("linear_drag", linear, signed=False)
+        rate = self._coefficients.take("linear_drag", linear, signed=False)
         # Always a field, so that runs with and without drag share their kernels.
-        coefficient = self._coefficient("quadratic_drag", quadratic, signed=False) + self._drag_coefficient(
+        coefficient = self._coefficients.take("quadratic_drag", quadratic, signed=False) + self._coefficients.drag(
             0, manning, flow.column
         )
         self.equations["bed drag"] = momentum.bed_drag(rate, coefficient, flow)
@@ -222,14 +223,18 @@ class Baroclinic(Model):
                 terms[f"surface leak of {name}"] = transport.surface_leak(tracer, flow)
             for opening in self._openings:
                 boundary = self._boundaries[opening.tag]
-                outside = self._inflowing_value(opening.tag, name, boundary) if name in boundary.tracers else None
+                outside = (
+                    self._coefficients.inflowing_value(opening.tag, name, boundary)
+                    if name in boundary.tracers
+                    else None
+                )
                 terms[f"{name} through {opening.tag}"] = opening.tracer_term(tracer, outside)
 
     def _add_mixing(
         self, kind: str, horizontal: Coefficient, vertical: Coefficient, fields: Mapping[str, Function]
     ) -> None:
-        across = None if is_zero(horizontal) else self._mixing_coefficient(kind, horizontal, self._flow.scalars)
-        along = self._mixing_coefficient(f"vertical_{kind}", vertical, self._flow.scalars)
+        across = None if is_zero(horizontal) else self._coefficients.mixing(kind, horizontal, self._flow.scalars)
+        along = self._coefficients.mixing(f"vertical_{kind}", vertical, self._flow.scalars)
         for name, field in fields.items():
             title = f"diffusion of {name}" if name else "viscosity"
             self.equations[f"vertical {title}"] = implicit(vertical_diffusion(field, along))
@@ -247,7 +252,7 @@ class Baroclinic(Model):
             self._weights,
             self._tolerance,
             self.time,
-            self._derived,
+            self._coefficients.derived,
             self._stage_flux,
         )
         limited = self.tracers if self._limited else {}

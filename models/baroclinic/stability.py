@@ -17,11 +17,10 @@ from ... import (
     max_value,
     sqrt,
 )
+from ..step_limits import DIFFUSIVE_FACTOR, SURFACE_WAVE_RATIO, advective_factor
 from .diffusion import lateral_penalty
 from .flow import Flow
 
-#: The 2D mode is implicit, but its accuracy and its cost suffer beyond this many times its explicit limit.
-_SURFACE_WAVE_RATIO = 25
 #: An explicit Coriolis force amplifies by (f dt)^4 / 8 at each step.
 _LARGEST_TURN = 0.1
 
@@ -35,9 +34,8 @@ class StepLimit:
         mesh, degree = flow.mesh, flow.degree
         self._rates = Function(FunctionSpace(mesh, "P0", vertical="L0"), "rate")
         share = TestFunction(self._rates) / CellVolume(mesh)
-        # The factors are measured: with them the true limit is 1.0 to 1.5 times this one, on stretched meshes too.
-        advective = (degree + 1) * (degree + 2) / 5.5
-        floor = flow.celerity / _SURFACE_WAVE_RATIO
+        advective = advective_factor(degree)
+        floor = flow.celerity / SURFACE_WAVE_RATIO
 
         def signal(velocity: Expression, across_face: bool) -> Expression:
             return advective * max_value(flow.penalty_speed(sqrt(dot(velocity, velocity)), across_face), floor)
@@ -45,7 +43,7 @@ class StepLimit:
         sides = signal(avg(flow.velocity), True)
         if diffusivities:
             largest = diffusivities[0] if len(diffusivities) == 1 else max_value(*diffusivities)
-            sides += 1.8 * advective * lateral_penalty(mesh, degree, largest)
+            sides += DIFFUSIVE_FACTOR * advective * lateral_penalty(mesh, degree, largest)
         form = sides * 2 * avg(share) * dS_v(degree=1) + signal(flow.velocity, False) * share * ds_v(degree=1)
         form += absolute(coriolis) / _LARGEST_TURN * share * dx(degree=1)
         if explicit_vertical_advection:

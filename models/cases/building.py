@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from ... import Expression, Function, FunctionSpace, InputError, cos, latitude, max_value, models, sin
@@ -20,10 +21,10 @@ _RAMPED = ("wind_stress", "air_pressure", "tidal_potential")
 _GRIDDED = {"wind": "wind", "wind_stress": "wind_stress", "air_pressure": "pressure"}
 
 
-def build_model(case: Case) -> tuple[Model, Forcing]:
-    """The model, and what gives the case's expressions their meaning."""
+def build_model(case: Case, checkpoint: Path | None = None) -> tuple[Model, Forcing]:
+    """The model, and what gives the case's expressions their meaning. `checkpoint` is one that it will load."""
     kind = getattr(models, MODELS[case.model])
-    forcing = Forcing(case, build_mesh(case))
+    forcing = Forcing(case, build_mesh(case, checkpoint))
     forcing.depth = _depth(case, forcing)
     keywords: dict[str, Any] = {"depth": forcing.depth, "time": forcing.time, "dt": case.duration("time.step")}
     keywords |= {"tracers": list(case.get("tracers", {})), "boundaries": _boundaries(case, forcing)}

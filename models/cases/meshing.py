@@ -1,5 +1,6 @@
 """The mesh of a case."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ... import (
     rectangle_mesh,
 )
 from ...errors import listing
+from ...io.checkpoints import read_header
 from ...mesh.data import EARTH_RADIUS, sphere_to_lonlat
 from .case import Case
 from .formulas import Formula
@@ -28,9 +30,20 @@ _KEYS = {
 }
 
 
-def build_mesh(case: Case) -> Mesh:
-    """Read or generate the triangles."""
+def mesh_recipe(case: Case) -> dict[str, Any]:
+    """All that decides the triangles of a generated mesh."""
+    shape = {key: value for key, value in case.require("mesh").items() if key not in _SHARED}
+    return {"mesh": shape, "parameters": case.parameters, "definitions": case.get("definitions", {})}
+
+
+def build_mesh(case: Case, checkpoint: Path | None = None) -> Mesh:
+    """Read or generate the triangles.
+
+    An unstructured mesh may come out otherwise with other libraries, so a checkpoint of the same recipe gives it.
+    """
     settings = case.require("mesh")
+    if checkpoint and "size" in settings and read_header(checkpoint)["notes"].get("recipe") == mesh_recipe(case):
+        return read_mesh(checkpoint)
     shape = settings.get("shape")
     if foreign := sorted(set(settings) - _KEYS[shape] - _SHARED):
         kind = f"a {shape}" if shape else "a mesh file (there is no mesh.shape)"

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from ... import InputError, __version__, world
-from ...io.files import write_whole
+from ...io.files import flush, write_whole
 from ...io.paraview import write_collection, write_vtu
 from ...io.ugrid_output import UgridWriter, Variable
 from ..checkpoints import load_checkpoint, save_checkpoint
 from ..diagnostics import energy
 from ..model import Model
 from .case import Case
+from .meshing import mesh_recipe
 from .stations import StationWriter
 
 SUMMARY_VERSION = 1
@@ -22,6 +23,21 @@ _FILES = ("summary.json", "fields.nc", "fields.pvd", "stations.csv", "harmonics.
 def has_results(folder: Path) -> bool:
     """Whether a run has written into a folder."""
     return any((folder / name).exists() for name in _FILES)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """What summary.json holds."""
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(path.read_text())
+        newer = summary["format_version"] > SUMMARY_VERSION
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder} holds no results of a run: {error}.") from None
+    if newer:
+        raise InputError(
+            f"{path} has format version {summary['format_version']}, and this formlang reads up to {SUMMARY_VERSION}."
+        )
+    return summary
 
 
 def _variables(model: Model) -> dict[str, Variable]:
@@ -69,9 +85,9 @@ class Results:
         self._open()
 
     def _open(self) -> None:
-        self._fields.begin(len(self.progress["records"]))
-        if self.stations:
-            self.stations.begin(self.progress["station_bytes"])
+        world().first(lambda: self._fields.begin(len(self.progress["records"])))
+        if stations := self.stations:
+            world().first(lambda: stations.begin(self.progress["station_bytes"]))
 
     def record(self) -> None:
         """Append the fields, the budgets and the energy."""
@@ -87,8 +103,10 @@ class Results:
 
     def checkpoint(self) -> None:
         """Save the state, with how far the files are."""
-        self.progress["station_bytes"] = self.stations.size() if self.stations else 0
-        save_checkpoint(self.model, self.folder / CHECKPOINT, notes=self.progress)
+        world().first(lambda: flush(self._fields.path))
+        if self.stations:
+            self.progress["station_bytes"] = self.stations.flush()
+        save_checkpoint(self.model, self.folder / CHECKPOINT, notes=self.progress | {"recipe": mesh_recipe(self.case)})
 
     def summarise(self, status: str, timings: dict[str, Any]) -> dict[str, Any]:
         """Write summary.json, and return what it holds."""

@@ -70,7 +70,7 @@ class Run:
         if resume and not saved and (not found or (folder / "summary.json").exists()):
             raise InputError(f"there is no checkpoint in {folder} to resume from.")
         self._resuming = resume and saved
-        self.model, forcing = build_model(case)
+        self.model, forcing = build_model(case, folder / CHECKPOINT if self._resuming else None)
         self.model.prepare()
         every = case.duration("output.every", (case.end - case.start) / 10)
         self._record_times = _times(case, "output.every", every)
@@ -159,7 +159,7 @@ class Run:
     def _explain(self, error: SolverError) -> str:
         model, step = self.model, self.model.dt
         lines = [f"the run failed at t = {model.t:g} s, after {model.steps} steps: {error}", _fastest_place(model)]
-        first = build_model(self.case)[0]
+        first = build_model(self.case, self.folder / CHECKPOINT)[0]
         if (limit := first.stable_step()) < step:
             lines.append(f"The likely cause is the step: {step:.3g} s, where {limit:.3g} s was stable at the start.")
         else:

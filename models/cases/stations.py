@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import InputError, Probe, world
-from ...io.files import as_csv, write_whole
+from ...io.files import as_csv, flush, write_whole
 from ...io.harmonics import check_resolved, harmonic_analysis
 from ...io.stations import read_stations
 from ..diagnostics import DepthMean
@@ -46,12 +46,13 @@ class StationWriter:
             check_resolved([t for t in times if t >= self._fit_from], self._constituents)
 
     def begin(self, keep: int) -> None:
-        """Make the file, or cut it back to its first `keep` bytes."""
-        if world().rank == 0:
-            with self.path.open("ab") as file:
-                file.truncate(keep)
-            if not keep:
-                self._append([self._columns])
+        """Make the file, or cut it back to its first `keep` bytes. One process calls it."""
+        if keep and (held := self.path.stat().st_size if self.path.exists() else 0) < keep:
+            raise InputError(f"{self.path} holds {held} of the {keep} bytes that the checkpoint counts. Put it back.")
+        with self.path.open("ab") as file:
+            file.truncate(keep)
+        if not keep:
+            self._append([self._columns])
 
     def values(self) -> np.ndarray:
         """The current values, as (station, column). All processes call it."""
@@ -64,8 +65,9 @@ class StationWriter:
         if world().rank == 0:
             self._append([[time, name, *row] for name, row in zip(self._names, values.tolist())])
 
-    def size(self) -> int:
-        """The bytes written so far."""
+    def flush(self) -> int:
+        """Make sure of the bytes written so far, and count them."""
+        world().first(lambda: flush(self.path))
         return world().first(lambda: self.path.stat().st_size)
 
     def write_harmonics(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ... import read_mesh
 from ...io import plots
 from ...io.places import map_points
-from ..model import GRAVITY
+from ..keywords import GRAVITY
 
 _SHOWN = 5
 

@@ -1,7 +1,6 @@
 """formlang plot"""
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from ...io.times import parse_duration
 from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.pictures import Picture
-from ..cases.results import CHECKPOINT
+from ..cases.results import CHECKPOINT, read_summary
 from ..cases.stations import read_station_series
 from ..checkpoints import load_checkpoint
 
@@ -38,10 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Draw one picture."""
     folder, path = arguments.folder, arguments.out or arguments.folder / "plot.png"
-    try:
-        summary = json.loads((folder / "summary.json").read_text())
-    except (OSError, ValueError) as error:
-        raise InputError(f"{folder} holds no results of a run: {error}.") from None
+    summary = read_summary(folder)
     if arguments.stations:
         plots.save(_stations(folder, arguments.field or "elevation"), path)
     elif arguments.budgets:
@@ -49,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.time:
         plots.save(_record(folder, arguments.field or "elevation", arguments.time, arguments.window), path)
     else:
-        model, forcing = build_model(Case(summary["case"], settings=summary["settings"]))
+        model, forcing = build_model(Case(summary["case"], settings=summary["settings"]), folder / CHECKPOINT)
         load_checkpoint(model, folder / CHECKPOINT)
         panel = {key: getattr(arguments, key) for key in ("field", "depth", "window", "section", "profile")}
         panel = {key: value for key, value in panel.items() if value is not None}

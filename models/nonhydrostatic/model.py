@@ -14,7 +14,6 @@ from ... import (
     Dt,
     Expression,
     FacetNormal,
-    Form,
     Function,
     FunctionSpace,
     InputError,
@@ -47,9 +46,10 @@ from ... import (
 )
 from ...errors import choices
 from ..baroclinic.momentum import hydrostatic_balance
-from ..boundaries import OpenBoundary, outflow
+from ..boundaries import OpenBoundary
 from ..isopycnal import isopycnal_diffusion
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, is_closure, is_zero, tracer_names
+from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_layers_fit, is_closure, is_zero, tracer_names
+from ..model import Budget
 from ..seawater import density_of
 from ..single_form import SingleFormModel
 from . import terms
@@ -58,6 +58,8 @@ _SCHEMES = {
     "backward-euler": IMEX(Tableau([[0, 0], [1, 0]], [1, 0]), Tableau([[0, 0], [0, 1]], [0, 1])),
     "ars222": as_scheme("ars222"),
 }
+#: The least that the matrices take.
+_BYTES_A_PRISM = 5000
 _MOST_SWEEPS, _STEADY_TOLERANCE = 300, 1e-7
 #: A closure goes as up to the fourth power of the shear, so taken whole it swings between mixed and layered water.
 _CLOSURE_SHARE = 0.3
@@ -98,7 +100,7 @@ class NonHydrostatic(SingleFormModel):
         linear_drag: Coefficient = 0,
         quadratic_drag: Coefficient = 0,
         manning: Coefficient = 0,
-        no_slip: Sequence[Any] = (),
+        no_slip: Any = (),
         boundaries: Mapping[Any, Any] | None = None,
         scheme: str = "backward-euler",
         dt: float | None = None,
@@ -110,6 +112,7 @@ class NonHydrostatic(SingleFormModel):
         if scheme not in _SCHEMES:
             raise InputError(f"NonHydrostatic has no scheme {scheme!r}. {choices(scheme, _SCHEMES)}")
         self.mesh, self._scheme = extrude(base, layers, depth), _SCHEMES[scheme]
+        check_layers_fit(self.mesh, _BYTES_A_PRISM)
         self._fluid = fluid = terms.Fluid(self.mesh, self.gravity, rigid_lid, nonlinear)
         self.depth, self.velocity, self.pressure = self.mesh.depth, fluid.velocity, fluid.pressure
         self.elevation, self._shown = Function(FunctionSpace(base, "P1"), "elevation"), 0
@@ -120,13 +123,13 @@ class NonHydrostatic(SingleFormModel):
         self._diagnostic: list[Function] = []
         self._add_flow_terms(coriolis, horizontal_coriolis, self._tensor("viscosity", viscosity, vertical_viscosity))
         self._add_forces(wind_stress, air_pressure, tidal_potential)
-        rate = self._coefficient("linear_drag", linear_drag, signed=False)
+        rate = self._coefficients.take("linear_drag", linear_drag, signed=False)
         self.equations["bed drag"] = terms.bed_drag(
-            rate, self._drag_coefficient(quadratic_drag, manning, self.depth), fluid
+            rate, self._coefficients.drag(quadratic_drag, manning, self.depth), fluid
         )
         self._add_tracer_terms(self._tensor("diffusivity", diffusivity, vertical_diffusivity), isopycnal_diffusivity)
         self._add_openings()
-        self._bcs = [DirichletBC(self.velocity, 0, list(no_slip))] if no_slip else []
+        self._bcs = [DirichletBC(self.velocity, 0, no_slip)] if np.size(no_slip) else []
 
     @property
     def vertical_velocity(self) -> Expression:
@@ -171,13 +174,17 @@ class NonHydrostatic(SingleFormModel):
 
     def _tensor(self, kind: str, horizontal: Coefficient, vertical: Coefficient) -> Expression:
         cells = FunctionSpace(self.mesh, "P0", vertical="L0")
-        across = self._mixing_coefficient(kind, horizontal, cells)
-        return terms.anisotropic(across, self._mixing_coefficient(f"vertical_{kind}", vertical, cells))
+        across = self._coefficients.mixing(kind, horizontal, cells)
+        return terms.anisotropic(across, self._coefficients.mixing(f"vertical_{kind}", vertical, cells))
 
     def _add_flow_terms(self, coriolis: Coefficient, northward: Coefficient, viscosity: Expression) -> None:
         fluid, equations, v = self._fluid, self.equations, TestFunction(self.velocity)
         rotation = as_vector(
-            [0, self._coefficient("horizontal_coriolis", northward), self._coefficient("coriolis", coriolis)]
+            [
+                0,
+                self._coefficients.take("horizontal_coriolis", northward),
+                self._coefficients.take("coriolis", coriolis),
+            ]
         )
         equations["inertia"] = dot(Dt(self.velocity), v) * dx
         equations["continuity"] = terms.carried_divergence(1, self.pressure, fluid)
@@ -192,14 +199,16 @@ class NonHydrostatic(SingleFormModel):
 
     def _add_forces(self, wind: Coefficient, air_pressure: Coefficient, tide: Coefficient) -> None:
         fluid, equations, rho = self._fluid, self.equations, self.reference_density
-        equations["wind stress"] = terms.wind_stress(self._coefficient("wind_stress", wind, vector=True) / rho, fluid)
+        equations["wind stress"] = terms.wind_stress(
+            self._coefficients.take("wind_stress", wind, vector=True) / rho, fluid
+        )
         if not is_zero(air_pressure):
             equations["air pressure"] = terms.horizontal_force(
-                grad_h(self._coefficient("air_pressure", air_pressure)) / rho, fluid
+                grad_h(self._coefficients.take("air_pressure", air_pressure)) / rho, fluid
             )
         if not is_zero(tide):
             equations["tidal potential"] = terms.horizontal_force(
-                -self.gravity * grad_h(self._coefficient("tidal_potential", tide)), fluid
+                -self.gravity * grad_h(self._coefficients.take("tidal_potential", tide)), fluid
             )
         if self.equation_of_state is not None:
             gradient = Function(FunctionSpace(self.mesh, "P1DG", vertical="L1", components=2), "baroclinic gradient")
@@ -212,8 +221,8 @@ class NonHydrostatic(SingleFormModel):
         if not is_zero(isopycnal):
             if self.equation_of_state is None:
                 raise InputError("isopycnal_diffusivity needs a density.")
-            along = self._coefficient("isopycnal_diffusivity", isopycnal, signed=False)
-            self._derived[density := Function(self._fluid.scalars, "density")] = self.equation_of_state
+            along = self._coefficients.take("isopycnal_diffusivity", isopycnal, signed=False)
+            self._coefficients.derived[density := Function(self._fluid.scalars, "density")] = self.equation_of_state
         for name, c in self.tracers.items():
             equations[f"advection of {name}"] = Dt(c) * TestFunction(c) * dx + terms.carried_divergence(
                 c, c, self._fluid
@@ -225,7 +234,7 @@ class NonHydrostatic(SingleFormModel):
     def _add_openings(self) -> None:
         for tag, boundary in self._boundaries.items():
             profile = boundary.velocity(self) if is_closure(boundary.velocity) else None
-            elevation, velocity, discharge = self._boundary_data(
+            elevation, velocity, discharge = self._coefficients.boundary_data(
                 tag, boundary if profile is None else OpenBoundary(boundary.elevation)
             )
             normal, section = FacetNormal(self.base), Constant(assemble(self.depth * ds(tag)), f"section of {tag}")
@@ -237,17 +246,17 @@ class NonHydrostatic(SingleFormModel):
             if boundary.kind == "flow":
                 self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
             for name, c in self.tracers.items():
-                outside = self._inflowing_value(tag, name, boundary) if name in boundary.tracers else c
+                outside = self._coefficients.inflowing_value(tag, name, boundary) if name in boundary.tracers else c
                 flux = outward * c + max_value(-outward, 0) * (c - outside)
                 self.equations[f"{name} through {tag}"] = flux * TestFunction(c) * ds_v(tag)
 
     @property
     def _vertical_closures(self) -> list[Function]:
-        return [field for field in self._derived if field.name.startswith("vertical")]
+        return [field for field in self._coefficients.derived if field.name.startswith("vertical")]
 
     def _lagged(self) -> Callable[[bool], None]:
         """What updates the fields that the terms take from the last state: closures by degrees, or at once."""
-        derived = {**self._derived, self._fluid.times: self._times}
+        derived = {**self._coefficients.derived, self._fluid.times: self._times}
         updates: list[Callable[[], object]] = [Interpolator(value, field) for field, value in derived.items()]
         updates.append(Solver(terms.projection(self._fluid), self._fluid.projection, name="projection").solve)
 
@@ -266,9 +275,7 @@ class NonHydrostatic(SingleFormModel):
         # Explicit, so that the flow, the tracers and the hydrostatic balance can be solved in turn.
         if (name := "baroclinic pressure gradient") in form.terms:
             form = form.replacing(name, explicit(form.terms[name]))
-        for name, counter in self._counters.items():
-            through = outflow(form, self.tracers.get(name, self.pressure), TestFunction(counter))
-            form += Dt(counter) * TestFunction(counter) * dx + Form(i for i in through.integrals if i.tags)
+        form = self._counting_inflow(form)
         unknowns = [self.velocity, self.pressure, *self.tracers.values(), *self._diagnostic, *self._counters.values()]
         floating = self._fluid.rigid_lid and self._level_floats
         options: dict[str, Any] = {

@@ -116,14 +116,18 @@ def diffusion(field: Function, tensor: Expression) -> Form:
     return inner(dot(grad(field), tensor), grad(TestFunction(field))) * dx
 
 
+def _wall_penalty(viscosity: Expression, fluid: Fluid) -> Expression:
+    n = FacetNormal(fluid.mesh)
+    return _WALL_PENALTY * dot(dot(viscosity, n), n) * FacetArea(fluid.mesh) / CellVolume(fluid.mesh)
+
+
 def viscous_stress(viscosity: Expression, fluid: Fluid, open_tags: list[Any]) -> Form:
     """With Nitsche's terms for the normal velocity on what is solid."""
     u, v, n = fluid.velocity, TestFunction(fluid.velocity), FacetNormal(fluid.mesh)
     conormal = dot(viscosity, n)
-    penalty = _WALL_PENALTY * dot(conormal, n) * FacetArea(fluid.mesh) / CellVolume(fluid.mesh)
-    wall = (penalty * dot(u, n) - dot(dot(grad(u), conormal), n)) * dot(v, n) - dot(dot(grad(v), conormal), n) * dot(
-        u, n
-    )
+    penalty = _wall_penalty(viscosity, fluid)
+    un, vn = dot(u, n), dot(v, n)
+    wall = (penalty * un - dot(dot(grad(u), conormal), n)) * vn - dot(dot(grad(v), conormal), n) * un
     return diffusion(u, viscosity) + wall * ds_v(without=open_tags) + wall * ds_b + int(fluid.rigid_lid) * wall * ds_t
 
 
@@ -155,6 +159,6 @@ def imposed_velocity(tag: Any, velocity: Expression, viscosity: Expression, flui
     """Nitsche's terms and upwinding for a velocity that is given on a lateral boundary."""
     u, v, n = fluid.velocity, TestFunction(fluid.velocity), FacetNormal(fluid.mesh)
     given, conormal = as_vector([*velocity, 0][:3]), dot(viscosity, n)
-    penalty = _WALL_PENALTY * dot(conormal, n) * FacetArea(fluid.mesh) / CellVolume(fluid.mesh)
+    penalty = _wall_penalty(viscosity, fluid)
     penalty += int(fluid.nonlinear) * max_value(-dot(given, n), 0)
     return (dot(u - given, penalty * v - dot(grad(v), conormal)) - dot(dot(grad(u), conormal), v)) * ds_v(tag)

@@ -26,6 +26,7 @@ def compare_pairs(
 ) -> PairStudy:
     """Run each pair on each case, which is a name or a `PairCase`. `resolutions` replace the cases' own."""
     world().require_serial("the comparison of pairs")
+    cases, pairs = [cases] if isinstance(cases, str | PairCase) else cases, [pairs] if isinstance(pairs, str) else pairs
     if not 0 < accuracy < 1:
         raise InputError(f"accuracy is a relative error between 0 and 1, not {accuracy!r}.")
     for case in cases:

@@ -31,8 +31,8 @@ from ... import (
     replace,
     restoring,
 )
-from ..boundaries import outflow
-from ..model import GRAVITY, REFERENCE_DENSITY, Budget, Coefficient, is_zero, positive, tracer_names
+from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, is_zero, positive, tracer_names
+from ..model import Budget
 from ..single_form import SingleFormModel
 from . import drying, terms
 from .openings import Opening
@@ -101,7 +101,7 @@ class ShallowWater(SingleFormModel):
         self.water_table = self._level = level
         shore = drying.shore(self.depth, positive("film", film)) if wetting_drying else ()
         self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", *shore)
-        self._coefficient_element = f"P{sea.degree}DG"
+        self._coefficients.element = f"P{sea.degree}DG"
         self.tracers = {name: Function(self.elevation.space, name) for name in tracer_names(tracers)}
         if limiter and self.tracers and self.elevation.space.shared_across:
             raise InputError(f"the limiter needs discontinuous tracers, and those of {pair} are {level.space}.")
@@ -172,36 +172,36 @@ class ShallowWater(SingleFormModel):
     ) -> None:
         sea, equations, explicit = self._sea, self.equations, not isinstance(self._scheme, IMEX)
         if not is_zero(coriolis):
-            rate = self._coefficient("coriolis", coriolis)
+            rate = self._coefficients.take("coriolis", coriolis)
             equations["coriolis"] = implicit(terms.coriolis_force(rate, sea))
             self._damping += absolute(rate) * int(explicit)
         if not is_zero(viscosity):
-            nu = self._coefficient("viscosity", viscosity, signed=False)
+            nu = self._coefficients.take("viscosity", viscosity, signed=False)
             equations["viscosity"] = implicit(terms.viscous_stress(nu, sea, self._open_tags))
             self._diffusivities += [nu] * explicit
         if not is_zero(wind):
-            stress = self._coefficient("wind_stress", wind, vector=True)
+            stress = self._coefficients.take("wind_stress", wind, vector=True)
             equations["wind stress"] = terms.wind_stress(stress / self.reference_density, sea)
         if not is_zero(pressure):
-            head = self._coefficient("air_pressure", pressure) / (self.reference_density * self.gravity)
+            head = self._coefficients.take("air_pressure", pressure) / (self.reference_density * self.gravity)
             equations["air pressure"] = terms.head_gradient(head, sea)
         if not is_zero(tide):
-            equations["tidal potential"] = -terms.head_gradient(self._coefficient("tidal_potential", tide), sea)
+            equations["tidal potential"] = -terms.head_gradient(self._coefficients.take("tidal_potential", tide), sea)
 
     def _add_drag(self, linear: Coefficient, quadratic: Coefficient, manning: Coefficient) -> None:
         sea, equations = self._sea, self.equations
         if not is_zero(linear):
-            rate = self._coefficient("linear_drag", linear, signed=False)
+            rate = self._coefficients.take("linear_drag", linear, signed=False)
             equations["linear drag"] = implicit(terms.linear_drag(rate, sea))
             self._damping += rate * int(not isinstance(self._scheme, IMEX))
-        if (coefficient := self._drag_coefficient(quadratic, manning, sea.column)) != 0:
+        if (coefficient := self._coefficients.drag(quadratic, manning, sea.column)) != 0:
             equations["quadratic drag"] = terms.quadratic_drag(coefficient, sea)
         if sea.film is not None:
             equations["film drag"] = terms.quadratic_drag(_FILM_DRAG * max_value(sea.film / sea.column - 1, 0), sea)
 
     def _add_tracer_terms(self, diffusivity: Coefficient) -> None:
         sea, equations = self._sea, self.equations
-        kappa = None if is_zero(diffusivity) else self._coefficient("diffusivity", diffusivity, signed=False)
+        kappa = None if is_zero(diffusivity) else self._coefficients.take("diffusivity", diffusivity, signed=False)
         for name, tracer in self.tracers.items():
             equations[f"content of {name}"] = terms.content(Dt(sea.stored * tracer), tracer, sea)
             centred = self._split(lambda state, tracer=tracer: terms.carried_divergence(tracer, tracer, state))  # type: ignore[misc]
@@ -212,21 +212,20 @@ class ShallowWater(SingleFormModel):
 
     def _add_openings(self) -> None:
         for tag, boundary in self._boundaries.items():
-            opening = Opening(tag, boundary.kind, *self._boundary_data(tag, boundary), self._sea)
+            opening = Opening(tag, boundary.kind, *self._coefficients.boundary_data(tag, boundary), self._sea)
             self.equations[f"open boundary {tag}"] = self._split(opening.flow_terms)
             if self._sea.nonlinear:
                 self._brake_jets(tag, boundary, self._sea.ds(tag))
             for name, tracer in self.tracers.items():
                 leaving = self._split(opening.carrier(tracer))
                 if name in boundary.tracers:
-                    leaving += opening.inflow_term(tracer, self._inflowing_value(tag, name, boundary), self._sea)
+                    leaving += opening.inflow_term(
+                        tracer, self._coefficients.inflowing_value(tag, name, boundary), self._sea
+                    )
                 self.equations[f"{name} through {tag}"] = leaving
 
     def _build(self) -> None:
-        sea, form = self._sea, self.equations.form
-        owners = {"volume": sea.level, **self.tracers}
-        for name, counter in self._counters.items():
-            form += Dt(counter) * TestFunction(counter) * dx + outflow(form, owners[name], TestFunction(counter))
+        sea, form = self._sea, self._counting_inflow(self.equations.form)
         unknowns = [self.velocity, sea.level, *self.tracers.values(), *self._counters.values()]
         # Wide implicit steps are beyond the reach of a block-Jacobi Krylov method.
         method = "sparse" if isinstance(self._scheme, Tableau) and not self._scheme.is_explicit else "auto"
@@ -244,7 +243,12 @@ class ShallowWater(SingleFormModel):
         }
         self._surface = Interpolator(sea.stored - self.depth, self.elevation) if sea.film is not None else None
 
-    def _step(self, dt: float, halvings: int = 0) -> None:
+    def _step(self, dt: float) -> None:
+        self._step_or_halves(dt, 0)
+        if self._surface:
+            self._shown = self._surface().version
+
+    def _step_or_halves(self, dt: float, halvings: int) -> None:
         for limiter in self._limiters.values():
             limiter.record()
         try:
@@ -253,12 +257,11 @@ class ShallowWater(SingleFormModel):
             if self._sea.film is None or halvings == _MOST_HALVINGS:
                 raise
             # Newton's method can lose its way where a front wets many cells at once.
-            for _ in range(2):
-                self._step(dt / 2, halvings + 1)
+            with restoring([*self._stepper.unknowns, self.time]):
+                for _ in range(2):
+                    self._step_or_halves(dt / 2, halvings + 1)
             return
         self._limit()
-        if self._surface:
-            self._shown = self._surface().version
 
     def _show_elevation(self) -> None:
         if self._sea.film is not None:

@@ -21,11 +21,10 @@ from ... import (
     max_value,
     sqrt,
 )
+from ..step_limits import DIFFUSIVE_FACTOR, SURFACE_WAVE_RATIO, advective_factor
 from .sea import Sea
 from .terms import penalty
 
-#: With implicit waves, their accuracy and their cost suffer beyond this many times their explicit limit.
-_SURFACE_WAVE_RATIO = 25
 _LARGEST_TURN = 0.2
 #: An implicit step is this share of a wave's time across a closed basin. An open one follows its tide.
 _CROSSING_SHARES, _TIDAL_STEP = {"closed": 0.01, "open": 0.7}, 2000.0
@@ -57,10 +56,12 @@ class StepLimit:
         self._rates = Function(FunctionSpace(mesh, "P0"), "rate")
         share = TestFunction(self._rates) / CellVolume(mesh)
         celerity, speed = sqrt(sea.gravity * sea.column), sqrt(dot(u, u))
-        signal = max_value(speed, celerity / _SURFACE_WAVE_RATIO) if isinstance(scheme, IMEX) else celerity + speed
+        signal = max_value(speed, celerity / SURFACE_WAVE_RATIO) if isinstance(scheme, IMEX) else celerity + speed
         for diffusivity in diffusivities:
-            signal += 1.8 * diffusivity * penalty(u if u.space.triangle.degree == sea.degree else sea.level)
-        signal *= (sea.degree + 1) * (sea.degree + 2) / 5.5
+            signal += (
+                DIFFUSIVE_FACTOR * diffusivity * penalty(u if u.space.triangle.degree == sea.degree else sea.level)
+            )
+        signal *= advective_factor(sea.degree)
         form = avg(signal) * 2 * avg(share) * dS(degree=1) + signal * share * ds(degree=1)
         self._assemble = Assembler(form + absolute(damping) / _LARGEST_TURN * share * dx(degree=1), name="step limit")
         self._reach = 1.0 if isinstance(scheme, IMEX) else _reach(scheme)

@@ -32,13 +32,16 @@ from ... import (
     sin,
 )
 from .. import Baroclinic
-from ..model import GRAVITY, REFERENCE_DENSITY
-from .checks import Check, Verification, fitted_order, l2_error
-
-
-def mesh_size(model: Baroclinic) -> float:
-    """Proportional to the mean edge length, for meshes of one domain."""
-    return len(model.base.triangles) ** -0.5
+from ..keywords import GRAVITY, REFERENCE_DENSITY
+from .checks import (
+    FLOW,
+    Check,
+    Verification,
+    fitted_orders,
+    l2_error,
+    mesh_size,
+    order_checks,
+)
 
 
 def gravity_wave_orders(sizes: Sequence[float], degree: int = 1) -> dict[str, float]:
@@ -66,9 +69,9 @@ def gravity_wave_orders(sizes: Sequence[float], degree: int = 1) -> dict[str, fl
         model.advance(end)
         elevation = 0.25 + sum(shape * np.cos(omega * end) for shape, omega in modes)
         velocity = -GRAVITY * grad_h(sum(shape * np.sin(omega * end) / omega for shape, omega in modes))
-        spacings.append(mesh_size(model))
+        spacings.append(mesh_size(model.base))
         errors.append((l2_error(model.elevation, elevation), l2_error(model.velocity, velocity)))
-    return {name: fitted_order(spacings, series) for name, series in zip(("elevation", "velocity"), zip(*errors))}
+    return fitted_orders(FLOW, spacings, errors)
 
 
 class Manufactured:
@@ -144,9 +147,9 @@ def manufactured_orders(refinements: Sequence[int]) -> dict[str, float]:
     for count in refinements:
         flow = Manufactured(Manufactured.length / (3 * count), count, 100 / count)
         flow.model.advance(600)
-        spacings.append(mesh_size(flow.model))
+        spacings.append(mesh_size(flow.model.base))
         errors.append([l2_error(*pair) for pair in flow.pairs.values()])
-    return {name: fitted_order(spacings, series) for name, series in zip(flow.pairs, zip(*errors))}
+    return fitted_orders(flow.pairs, spacings, errors)
 
 
 def time_orders(**options: Any) -> dict[str, float]:
@@ -179,30 +182,28 @@ def internal_wave_speed(columns: int, layers: int) -> float:
     return float(np.arctan2(assemble(wave * sin(k * x) * dx), assemble(wave * cos(k * x) * dx)) / (np.pi / 2))
 
 
-def _orders(orders: dict[str, float], reference: str, least: float, prefix: str = "") -> list[Check]:
-    return [Check(f"{prefix}order of the {name}", order, reference, low=least) for name, order in orders.items()]
-
-
 def _time_checks() -> list[Check]:
     stiff = time_orders(implicit_coriolis=True, implicit_vertical_advection=True)
-    return _orders(time_orders(), "2", 1.9) + _orders(stiff, "2", 1.9, "implicit Coriolis and vertical advection: ")
+    return order_checks(time_orders(), "2", 1.9) + order_checks(
+        stiff, "2", 1.9, "implicit Coriolis and vertical advection: "
+    )
 
 
 CASES = [
     Verification(
         "gravity-wave",
         "SLIM's linear wave on unstructured meshes with three uneven layers",
-        lambda: _orders(gravity_wave_orders([200e3, 100e3, 50e3, 25e3]), "2 (Blaise et al. 2010)", 1.9),
+        lambda: order_checks(gravity_wave_orders([200e3, 100e3, 50e3, 25e3]), "2 (Blaise et al. 2010)", 1.9),
     ),
     Verification(
         "gravity-wave-quadratic",
         "The same wave with quadratic elements",
-        lambda: _orders(gravity_wave_orders([200e3, 100e3, 50e3, 25e3], degree=2), "3", 2.7),
+        lambda: order_checks(gravity_wave_orders([200e3, 100e3, 50e3, 25e3], degree=2), "3", 2.7),
     ),
     Verification(
         "baroclinic-manufactured",
         "A manufactured baroclinic flow on a moving mesh over a wavy bed",
-        lambda: _orders(manufactured_orders([3, 6, 12]), "2", 1.8),
+        lambda: order_checks(manufactured_orders([3, 6, 12]), "2", 1.8),
     ),
     Verification("split-time-order", "The order of the split scheme in time", _time_checks),
     Verification(

@@ -25,8 +25,14 @@ from ... import (
     tanh,
 )
 from .. import Baroclinic
-from ..model import GRAVITY
-from .checks import Check, Verification, budget_drifts
+from ..keywords import GRAVITY
+from .checks import (
+    Check,
+    Verification,
+    budget_drifts,
+    drift_checks,
+    largest_departure,
+)
 
 
 def depth_mean_mismatch(model: Baroclinic) -> float:
@@ -62,7 +68,7 @@ def wave_over_bumps(steps: int, *, sphere: bool = False, **options: Any) -> dict
         model.step()
         if step % 10 == 0:
             drifts = budget_drifts(model, start)
-            uniform = np.abs(np.subtract(model.tracers["uniform"].extremes(), 1)).max()
+            uniform = largest_departure(model.tracers["uniform"], 1)
             now = drifts["volume"], drifts["T"], uniform, depth_mean_mismatch(model)
             worst = {name: float(np.maximum(old, new)) for (name, old), new in zip(worst.items(), now)}
     return worst
@@ -78,7 +84,7 @@ def speed_over_seamount(size: float, layers: int, end: float, **options: Any) ->
     )
     model.tracers["rho"].interpolate(-3.43e-5 * (height(model.mesh) + 2250))
     model.advance(end)
-    return float(np.abs(model.velocity.extremes()).max())
+    return largest_departure(model.velocity)
 
 
 def lock_exchange(columns: int, layers: int) -> dict[str, float]:
@@ -145,14 +151,10 @@ def river_in_tidal_channel(end: float, **options: Any) -> dict[str, float]:
     return {
         "volume": drifts["volume"],
         "salt": drifts["S"],
-        "uniform tracer": float(np.abs(np.subtract(model.tracers["uniform"].extremes(), 1)).max()),
+        "uniform tracer": largest_departure(model.tracers["uniform"], 1),
         "overshoot": max(0.0, -low, high - 32),
         "river": river,
     }
-
-
-def _drifts(drifts: dict[str, float], bound: float, prefix: str = "") -> list[Check]:
-    return [Check(prefix + name, value, "0", high=bound) for name, value in drifts.items()]
 
 
 def _conservation_checks() -> list[Check]:
@@ -164,14 +166,16 @@ def _conservation_checks() -> list[Check]:
         "degree 2: ": {"degree": 2},
     }
     return [
-        check for name, options in variants.items() for check in _drifts(wave_over_bumps(500, **options), 1e-12, name)
+        check
+        for name, options in variants.items()
+        for check in drift_checks(wave_over_bumps(500, **options), 1e-12, name)
     ]
 
 
 def _rest_checks() -> list[Check]:
     mixed = speed_over_seamount(7e3, 10, 86400, viscosity=10, diffusivity=10, limiter=True)
     speeds = {"inviscid": speed_over_seamount(7e3, 10, 86400), "with mixing and the limiter": mixed}
-    return _drifts(speeds, 1e-10, "speed after a day (m/s), ")
+    return drift_checks(speeds, 1e-10, "speed after a day (m/s), ")
 
 
 def _lock_checks() -> list[Check]:
@@ -188,7 +192,10 @@ def _lock_checks() -> list[Check]:
 
 def _channel_checks() -> list[Check]:
     found = river_in_tidal_channel(2 * 44712)
-    return [Check("river water over discharge x time", found.pop("river"), "1", 0.999, 1.001), *_drifts(found, 1e-11)]
+    return [
+        Check("river water over discharge x time", found.pop("river"), "1", 0.999, 1.001),
+        *drift_checks(found, 1e-11),
+    ]
 
 
 CASES = [

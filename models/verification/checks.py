@@ -2,15 +2,18 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import Expression, Function, InputError, assemble, dx, inner
+from ... import Expression, Function, InputError, Mesh, assemble, dx, inner
 from ..model import Budget, Model
+
+DAY = 86400.0
+FLOW = ("elevation", "velocity")
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,31 @@ class Verification:
 def fitted_order(sizes: ArrayLike, errors: ArrayLike) -> float:
     """The slope of the least-squares line through log(error) against log(size)."""
     return float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
+
+
+def fitted_orders(names: Iterable[str], sizes: ArrayLike, errors: Sequence[Sequence[float]]) -> dict[str, float]:
+    """The order of each named error. `errors` has a row for each size."""
+    return {name: fitted_order(sizes, series) for name, series in zip(names, zip(*errors))}
+
+
+def order_checks(orders: Mapping[str, float], reference: str, least: float, prefix: str = "") -> list[Check]:
+    """Each order must reach `least`."""
+    return [Check(f"{prefix}order of the {name}", order, reference, low=least) for name, order in orders.items()]
+
+
+def drift_checks(drifts: Mapping[str, float], most: float, prefix: str = "") -> list[Check]:
+    """Each figure should be zero, and must not pass `most`."""
+    return [Check(prefix + name, value, "0", high=most) for name, value in drifts.items()]
+
+
+def mesh_size(base: Mesh) -> float:
+    """Proportional to the mean edge length, for meshes of one domain."""
+    return len(base.triangles) ** -0.5
+
+
+def largest_departure(field: Function, value: float = 0.0) -> float:
+    """How far any component at any node lies from a value."""
+    return float(np.abs(np.subtract(field.extremes(), value)).max())
 
 
 def budget_drifts(model: Model, start: dict[str, Budget]) -> dict[str, float]:

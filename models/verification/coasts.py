@@ -14,9 +14,14 @@ from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.running import Run
 from ..cases.stations import read_station_series
-from .checks import Check, Verification, budget_drifts, outside_data
-
-DAY = 86400.0
+from .checks import (
+    DAY,
+    Check,
+    Verification,
+    budget_drifts,
+    largest_departure,
+    outside_data,
+)
 
 
 def thacker_bowl(cells: int, steps: int, **keywords: Any) -> dict[str, float]:
@@ -41,7 +46,7 @@ def thacker_bowl(cells: int, steps: int, **keywords: Any) -> dict[str, float]:
     }
     found |= {"least depth": least, **budget_drifts(model, start)}
     if "uniform" in model.tracers:
-        found["uniform"] = float(np.abs(np.subtract(model.tracers["uniform"].extremes(), 1)).max())
+        found["uniform"] = largest_departure(model.tracers["uniform"], 1)
     return found
 
 
@@ -102,7 +107,7 @@ def oresund_front(end: float) -> dict[str, float]:
         model.step(end)
         low, high = model.tracers["S"].extremes()
         overshoot = max(overshoot, 8 - low, high - 24)
-    return {"overshoot": overshoot, **budget_drifts(model, start), "speed": np.abs(model.velocity.extremes()).max()}
+    return {"overshoot": overshoot, **budget_drifts(model, start), "speed": largest_departure(model.velocity)}
 
 
 def _thacker() -> list[Check]:

@@ -25,7 +25,15 @@ from ... import (
     sqrt,
 )
 from .. import ShallowWater
-from .checks import Check, Verification, fitted_order, l2_error
+from .checks import (
+    FLOW,
+    Check,
+    Verification,
+    fitted_orders,
+    l2_error,
+    mesh_size,
+    order_checks,
+)
 
 ROSSBY = 0.1
 
@@ -81,9 +89,9 @@ def kelvin_wave_orders(sizes: Sequence[float], end: float) -> dict[str, float]:
         model.elevation.project(wave)
         model.velocity.project([wave, 0])
         model.advance(end)
-        spacings.append(len(mesh.triangles) ** -0.5)
+        spacings.append(mesh_size(mesh))
         errors.append((l2_error(model.elevation, wave), l2_error(model.velocity, as_vector([wave, 0]))))
-    return {name: fitted_order(spacings, series) for name, series in zip(("elevation", "velocity"), zip(*errors))}
+    return fitted_orders(FLOW, spacings, errors)
 
 
 def circular_kelvin_wave(size: float, end: float) -> tuple[float, float]:
@@ -108,7 +116,7 @@ def _balance() -> list[Check]:
 
 def _kelvin() -> list[Check]:
     orders, (amplitude, other) = kelvin_wave_orders([0.12, 0.085, 0.06], 10), circular_kelvin_wave(0.05, 100)
-    checks = [Check(f"straight: order of the {name}", order, "2", low=1.9) for name, order in orders.items()]
+    checks = order_checks(orders, "2", 1.9, "straight: ")
     checks.append(Check("circular: amplitude at t = 100", amplitude, "1", 0.95, 1.05))
     # The first state is that of a straight coast, which differs from the disc's wave by the Rossby number.
     return [*checks, Check("circular: share of another shape", other, "0", high=ROSSBY)]

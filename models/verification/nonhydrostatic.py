@@ -24,8 +24,14 @@ from ... import (
     sin,
 )
 from .. import Baroclinic, NonHydrostatic, gent, munk_anderson, pacanowski_philander, smagorinsky
-from ..model import GRAVITY
-from .checks import Check, Verification, fitted_order, l2_error
+from ..keywords import GRAVITY
+from .checks import (
+    Check,
+    Verification,
+    fitted_orders,
+    l2_error,
+    mesh_size,
+)
 
 CORIOLIS, STRESS = 2 * 7.292e-5 * 0.5**0.5, 1.3 * 1.4e-3 * 100
 
@@ -109,9 +115,9 @@ def manufactured_orders(counts: Sequence[int]) -> dict[str, float]:
         force = dot(grad(u), u) + as_vector([-u[1], u[0], 0]) + grad(p) - 0.1 * div(grad(u))
         model.equations["forcing"] = -dot(force, TestFunction(model.velocity)) * dx
         model.solve_steady()
-        sizes.append(len(base.triangles) ** -0.5)
+        sizes.append(mesh_size(base))
         errors.append((l2_error(model.velocity, u), l2_error(model.pressure, p)))
-    return {name: fitted_order(sizes, series) for name, series in zip(("velocity", "pressure"), zip(*errors))}
+    return fitted_orders(("velocity", "pressure"), sizes, errors)
 
 
 def backward_step(cells: int, **keywords: Any) -> NonHydrostatic:

@@ -8,7 +8,17 @@ from ... import Mesh, SpatialCoordinate, as_vector, cos, exp, graded_rectangle_m
 from .. import ShallowWater, compare_pairs
 from ..pairs.cases import CASES as PAIR_CASES
 from ..pairs.study import PAIRS
-from .checks import Check, Verification, budget_drifts, fitted_order, l2_error
+from .checks import (
+    FLOW,
+    Check,
+    Verification,
+    budget_drifts,
+    drift_checks,
+    fitted_orders,
+    l2_error,
+    largest_departure,
+    order_checks,
+)
 
 OTHER_PAIRS = ("P0-P1", "P2DG-P2DG", "P2DG-P3")
 
@@ -41,10 +51,7 @@ def periodic_wave_orders(pair: str, counts: Sequence[int]) -> dict[str, float]:
         errors.append(
             np.sqrt(count) * np.array([l2_error(model.elevation, wave), l2_error(model.velocity, as_vector([wave, 0]))])
         )
-    return {
-        name: fitted_order(1 / np.array(counts), series)
-        for name, series in zip(("elevation", "velocity"), zip(*errors))
-    }
+    return fitted_orders(FLOW, 1 / np.array(counts), errors)
 
 
 def invariants(pair: str, steps: int, **keywords: object) -> dict[str, float]:
@@ -57,11 +64,11 @@ def invariants(pair: str, steps: int, **keywords: object) -> dict[str, float]:
     model.tracers["c"].interpolate(2 + sin(x / 2e3))
     model.tracers["uniform"].interpolate(1)
     model.advance(steps * model.dt)
-    rest = float(np.abs(model.velocity.extremes()).max())
+    rest = largest_departure(model.velocity)
     model.elevation.interpolate(2 * exp(-((x - 3e3) ** 2 + (y - 3e3) ** 2) / 4e6))
     start = model.budgets()
     model.advance(model.t + steps * model.dt)
-    drifts, uniform = budget_drifts(model, start), np.abs(model.tracers["uniform"].values - 1).max()
+    drifts, uniform = budget_drifts(model, start), largest_departure(model.tracers["uniform"], 1)
     return {
         "speed of a lake at rest": rest,
         "volume": drifts["volume"],
@@ -85,18 +92,14 @@ def _table() -> list[Check]:
 
 def _periodic_wave() -> list[Check]:
     return [
-        Check(f"{pair}: order of the {name}", order, "2", low=1.9)
+        check
         for pair in ("P1-P1", "P1DG-P1", "P1DG-P1DG")
-        for name, order in periodic_wave_orders(pair, [16, 32, 64]).items()
+        for check in order_checks(periodic_wave_orders(pair, [16, 32, 64]), "2", 1.9, f"{pair}: ")
     ]
 
 
 def _invariants() -> list[Check]:
-    return [
-        Check(f"{pair}: {name}", value, "0", high=1e-12)
-        for pair in PAIRS + OTHER_PAIRS
-        for name, value in invariants(pair, 200).items()
-    ]
+    return [check for pair in PAIRS + OTHER_PAIRS for check in drift_checks(invariants(pair, 200), 1e-12, f"{pair}: ")]
 
 
 CASES = [

@@ -10,14 +10,21 @@ from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.forcing import Forcing
 from ..model import Model
-from .checks import Check, Verification, fitted_order, l2_error
+from .checks import (
+    DAY,
+    FLOW,
+    Check,
+    Verification,
+    fitted_orders,
+    l2_error,
+    order_checks,
+)
 
 RADIUS, DEPTH = 6372e3, 4500.0
 #: East, north and up at the summit.
 _AXES = np.array([[-(0.5**0.5), 0.5**0.5, 0], [-0.5, -0.5, 0.5**0.5], [0.5, 0.5, 0.5**0.5]])
 #: A model, and what gives its case's expressions their meaning.
 Built = tuple[Model, Forcing]
-DAY = 86400.0
 #: Days, and the lowest contour, the highest and their interval in figures 7 and 8 of Comblen et al. (2010).
 CONTOURS = {
     0.1: (-0.0039, 0.0051, 0.001),
@@ -47,7 +54,7 @@ def zonal_flow_orders(levels: Sequence[int], end: float = DAY) -> dict[str, floa
             ]
         )
     sizes = [2.0**-level for level in levels]
-    return {name: fitted_order(sizes, series) for name, series in zip(("elevation", "velocity"), zip(*errors))}
+    return fitted_orders(FLOW, sizes, errors)
 
 
 def _near_summit(east: Floats, north: Floats, z: Floats | float) -> Floats:
@@ -158,7 +165,7 @@ def _taylor_cap() -> list[Check]:
 
 
 def _zonal_flow() -> list[Check]:
-    return [Check(f"order of the {name}", order, "2", low=1.8) for name, order in zonal_flow_orders([3, 4, 5]).items()]
+    return order_checks(zonal_flow_orders([3, 4, 5]), "2", 1.8)
 
 
 CASES = [

@@ -30,9 +30,17 @@ from ... import (
 )
 from ...mesh.data import lonlat_to_sphere
 from .. import ShallowWater
-from .checks import Check, Verification, fitted_order, l2_error, outside_data
+from .checks import (
+    DAY,
+    Check,
+    Verification,
+    fitted_order,
+    l2_error,
+    order_checks,
+    outside_data,
+)
 
-RADIUS, ROTATION, GRAVITY, DAY = 6_371_220.0, 7.292e-5, 9.80616, 86400.0
+RADIUS, ROTATION, GRAVITY = 6_371_220.0, 7.292e-5, 9.80616
 SPEED = 2 * np.pi * RADIUS / (12 * DAY)
 PAIRS = ("P1NC-P1", "P1DG-P1DG")
 
@@ -163,13 +171,13 @@ def haurwitz_energy_loss(level: int, days: float, perturbed: bool) -> float:
     return 1 - energy(model) / start
 
 
-def _order_checks(case: Callable[..., dict[str, float]], levels: Sequence[int], days: float) -> list[Check]:
+def _convergence(case: Callable[..., dict[str, float]], levels: Sequence[int], days: float) -> list[Check]:
     variants = {"along the equator": (0.05, False), "across the poles, shuffled": (np.pi / 2 - 0.05, True)}
     return [
-        Check(f"{pair}, {variant}: order of the {name}", order, "2", low=1.8)
+        check
         for pair in PAIRS
         for variant, (tilt, shuffled) in variants.items()
-        for name, order in orders(case, levels, pair, tilt, days, shuffled).items()
+        for check in order_checks(orders(case, levels, pair, tilt, days, shuffled), "2", 1.8, f"{pair}, {variant}: ")
     ]
 
 
@@ -189,9 +197,9 @@ def _mountain_checks() -> list[Check]:
 
 
 CASES = [
-    Verification("williamson-1", "A cosine bell goes round", lambda: _order_checks(cosine_bell, (3, 4, 5), 12), True),
-    Verification("williamson-2", "A balanced solid rotation", lambda: _order_checks(zonal_flow, (2, 3, 4), 5), True),
-    Verification("williamson-3", "A balanced compact jet", lambda: _order_checks(compact_jet, (2, 3, 4), 5), True),
+    Verification("williamson-1", "A cosine bell goes round", lambda: _convergence(cosine_bell, (3, 4, 5), 12), True),
+    Verification("williamson-2", "A balanced solid rotation", lambda: _convergence(zonal_flow, (2, 3, 4), 5), True),
+    Verification("williamson-3", "A balanced compact jet", lambda: _convergence(compact_jet, (2, 3, 4), 5), True),
     Verification("williamson-5", "Flow over a mountain, on 81,920 triangles", _mountain_checks, True),
     Verification("williamson-6", "A Rossby-Haurwitz wave for 15 days", _haurwitz_checks, True),
 ]

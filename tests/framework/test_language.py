@@ -121,6 +121,7 @@ def test_bad_meshes():
         (lambda: fl.extrude(distorted(), [0, 0.6, 0.5, 1], 1), "increase"),
         (lambda: fl.extrude(distorted(), 10**12, 1), "GB"),
         (lambda: fl.rectangle_mesh(10**6, 10**6, 1, 1), "GB"),
+        (lambda: fl.rectangle_mesh(1, 1, 1, 1, origin=3), "origin must be"),
         (lambda: fl.icosahedral_mesh(20, 1), "GB"),
     ]:
         with pytest.raises(fl.MeshError, match=message):

@@ -169,3 +169,14 @@ def test_a_singular_system_is_an_error_and_loses_nothing():
     with pytest.raises(fl.SolverError, match="u is singular"):
         fl.solve((fl.dot(fl.grad(u), fl.grad(v)) - v) * dx, u)
     assert (u.values == 3).all()
+
+
+def test_a_nullspace_fixes_the_constant_and_bad_options_are_named():
+    mesh = fl.rectangle_mesh(3, 3, 1, 1)
+    u, x = fl.Function(fl.FunctionSpace(mesh, "P1"), "u"), fl.SpatialCoordinate(mesh)[0]
+    form = fl.dot(fl.grad(u - x), fl.grad(fl.TestFunction(u))) * dx
+    fl.solve(form, u, nullspace=u)
+    assert np.allclose(u.values, mesh.points[:, 0], atol=1e-13)
+    for options in ({"nullspace": True}, {"conserved": "u"}, {"tolerance": "tight"}, {"tolerance": -1}, {"bcs": 0}):
+        with pytest.raises(fl.FormError, match=next(iter(options))):
+            fl.solve(form, u, **options)

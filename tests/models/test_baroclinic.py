@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from formlang.models import Baroclinic, depth_mean, energy, vertical_profile, vorticity
+from formlang.models import Baroclinic, NonHydrostatic, depth_mean, energy, vertical_profile, vorticity
 from formlang.models.baroclinic.diffusion import horizontal_diffusion, vertical_diffusion
 from formlang.models.verification import baroclinic_accuracy as accuracy
 from formlang.models.verification import baroclinic_invariants as invariants
@@ -144,3 +144,13 @@ def test_a_drying_column_is_named_and_nothing_is_lost():
 def test_bad_keywords(keywords, message):
     with pytest.raises(fl.FormlangError, match=message):
         Baroclinic(distorted(), depth=1, **keywords)
+
+
+@pytest.mark.parametrize("kind", [Baroclinic, NonHydrostatic])
+def test_layers_that_fit_in_memory_only_without_a_model_are_refused(kind, tmp_path, monkeypatch):
+    (tmp_path / "memory.max").write_text("100000000\n")
+    monkeypatch.setattr("formlang.arrays._CONTROL_GROUP", tmp_path)
+    base = fl.rectangle_mesh(50, 50, 1e4, 1e4)
+    assert fl.extrude(base, 100, 10).layers == 100
+    with pytest.raises(fl.MeshError, match=r"5,000 columns of 100 layers need .* has 0\.1 GB"):
+        kind(base, depth=10, layers=100)

@@ -1,12 +1,8 @@
-"""Small versions of the non-hydrostatic cases; closures, equations of state and the examples."""
-
-import runpy
-from pathlib import Path
+"""Small versions of the non-hydrostatic cases."""
 
 import numpy as np
 import pytest
-from formlang.models import Baroclinic, NonHydrostatic, ShallowWater
-from formlang.models.cli import main
+from formlang.models import NonHydrostatic
 from formlang.models.verification import mixing, nonhydrostatic
 from formlang.models.verification.checks import budget_drifts
 from scipy.sparse.linalg import spsolve
@@ -96,64 +92,7 @@ def test_two_level_gmres_solves_a_saddle_point():
     assert solver._direct is None
 
 
-@pytest.mark.parametrize(
-    ("closure", "values"),
-    [
-        (models.pacanowski_philander, [1e-4 + 1e-2 / 36, 1e-4, 0.0101, 0.1]),
-        (models.munk_anderson, [1e-4 + 6e-2 / 11**0.5, 1e-4, 0.0601, 0.1]),
-        (models.gent, [1e-4 + 1e-2 / 121, 1e-4, 0.0101, 0.1]),
-    ],
-)
-def test_vertical_closures(closure, values):
-    """At Ri = 1; stable, neutral and unstable at zero shear."""
-    ocean = Baroclinic(
-        fl.rectangle_mesh(1, 1, 1, 1), depth=1, layers=1, tracers=["rho"], density=lambda rho: rho, gravity=1025
-    )
-    z = fl.height(ocean.mesh)
-    for (slope, shear), value in zip([(-1, 1), (-1, 0), (0, 0), (1, 0)], values):
-        ocean.tracers["rho"].interpolate(slope * z)
-        ocean.velocity.interpolate([shear * z, 0])
-        assert fl.Probe(closure()(ocean), [0.3, 0.2, -0.5])() == pytest.approx(value, rel=1e-3)
-
-
-def test_smagorinsky():
-    base = fl.rectangle_mesh(2, 2, 20, 20)
-    x, y = fl.SpatialCoordinate(base)
-    sea, cube = (
-        ShallowWater(base, depth=10, viscosity=models.smagorinsky(0.2)),
-        NonHydrostatic(base, depth=10, layers=1),
-    )
-    sea.velocity.interpolate([y / 100, 0])
-    cube.velocity.interpolate([0, 0, x])
-    assert fl.Probe(models.smagorinsky(0.2)(sea), [3, 4])() == pytest.approx(0.2 / 2**0.5)
-    assert fl.Probe(models.smagorinsky_3d(0.2)(cube), [3, 4, -5])() == pytest.approx(20 / 2**0.5)
-
-
-def test_the_nonlinear_density_agrees_with_gsw():
-    gsw = pytest.importorskip("gsw")
-    density = models.unesco_density(0)
-    for temperature in (0, 12, 30):
-        for salinity in (0, 10, 35):
-            expected = gsw.rho_t_exact(gsw.SR_from_SP(salinity), temperature, 0)
-            assert float(density(temperature, salinity)) == pytest.approx(expected, abs=0.01)
-
-
-def test_closures_and_equations_in_a_case_file(tmp_path):
-    changes = [
-        'physics.density={equation="unesco"}',
-        "tracers.S.initial=35",
-        "mesh.cells=[8, 1]",
-        "mesh.layers=4",
-        "time.end=2000",
-    ]
-    changes.append('physics.vertical_viscosity={closure="gent", cap=0.05}')
-    assert (
-        main(["run", "lock-exchange", "--out", str(tmp_path), *(word for c in changes for word in ("--set", c))]) == 0
-    )
-
-
-@pytest.mark.parametrize("path", sorted(Path(__file__).parents[2].glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples(path):
-    """Each asserts its own answer."""
-    assert "assert " in path.read_text() and len(path.read_text().splitlines()) < 60
-    runpy.run_path(str(path))
+def test_one_wall_needs_no_list():
+    model = nonhydrostatic.ekman_model(vertical_viscosity=1, coriolis=0, no_slip="bottom")
+    model.solve_steady()
+    assert model.velocity.at([40, 30, 0])[1] == pytest.approx(nonhydrostatic.STRESS / 1000 * 100, rel=1e-5)

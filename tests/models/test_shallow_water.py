@@ -1,10 +1,8 @@
-"""Small versions of the shallow-water verification cases, and the comparison of pairs."""
-
-import csv
+"""Small versions of the shallow-water verification cases, and its interface."""
 
 import numpy as np
 import pytest
-from formlang.models import PairCase, ShallowWater, compare_pairs
+from formlang.models import ShallowWater
 from formlang.models.verification import coasts, cotter, pairs, williamson
 from formlang.models.verification.checks import budget_drifts
 
@@ -42,37 +40,6 @@ def test_williamson_5_on_a_coarse_mesh(data):
 
 def test_williamson_6_loses_less_energy_when_refined():
     assert 0 < williamson.haurwitz_energy_loss(3, 1, True) < williamson.haurwitz_energy_loss(2, 1, True) / 2
-
-
-def test_comparison(tmp_path):
-    study = compare_pairs(["stommel"], ["P1DG-P2", "P1NC-P1", "P0-P2"], resolutions=[8, 12, 16])
-    good, short, singular = study.convergence
-    assert good.order("velocity") > 1.9 and good.order("elevation") > 2.7 and short.order("velocity") < 1.5
-    assert all(run.best[name] <= run.errors[name] for run in good.runs for name in run.best)
-    assert singular.finding or singular.runs[-1].errors["velocity"] > 0.05
-    assert abs(study.spectra[0].frequency_errors[0]) < 1e-3 and not any(spectrum.grows for spectrum in study.spectra)
-    study.write(tmp_path)
-    with (tmp_path / "convergence.csv").open() as file:
-        assert float(next(csv.DictReader(file))["velocity_error"]) == good.runs[0].errors["velocity"]
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 2
-
-
-def test_a_singular_or_unstable_pair_is_a_finding():
-    def model(mesh, pair):
-        sea = ShallowWater(mesh, depth=1, pair=pair, nonlinear=False, dt=1)
-        sea.elevation.interpolate(fl.SpatialCoordinate(mesh)[0])
-        return sea
-
-    shared = {
-        "mesh": lambda n: fl.rectangle_mesh(n, n, 1, 1),
-        "model": model,
-        "exact": lambda x, y: (x, x, y),
-        "resolutions": [4],
-    }
-    study = compare_pairs(
-        [PairCase("<own>", end=20, **shared), PairCase("steady", **shared)], ["P1DG-P1DG"], spectrum=False
-    )
-    assert [result.finding.split()[0] for result in study.convergence] == ["unstable", "singular"]
 
 
 def test_a_closed_basin_keeps_its_volume_in_a_steady_solve():
@@ -155,3 +122,23 @@ def test_quarter_annulus(data):
 def test_land_without_drying_is_refused():
     with pytest.raises(fl.InputError, match="wetting_drying"):
         ShallowWater(fl.rectangle_mesh(1, 1, 1, 1), depth=-1)
+
+
+def test_a_step_that_fails_in_its_second_half_changes_nothing(monkeypatch):
+    base = fl.rectangle_mesh(4, 1, 1e3, 250)
+    x = fl.SpatialCoordinate(base)[0]
+    sea = ShallowWater(base, depth=2 - x / 290, wetting_drying=True, dt=60)
+    sea.elevation.interpolate(0.2 - x / 1e4)
+    sea.prepare()
+    before, step = {name: field.values for name, field in sea.state()[0].items()}, fl.TimeStepper.step
+
+    def fail_after_half_a_minute(stepper, dt):
+        if stepper.t + dt > 30:
+            raise fl.SolverError("lost")
+        step(stepper, dt)
+
+    monkeypatch.setattr(fl.TimeStepper, "step", fail_after_half_a_minute)
+    with pytest.raises(fl.SolverError, match="lost"):
+        sea.step()
+    assert sea.t == 0
+    assert all(np.array_equal(field.values, before[name]) for name, field in sea.state()[0].items())

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-SCRIPT = Path(__file__).with_name("runs.py")
+SCRIPT = Path(__file__).with_name("script.py")
 
 pytestmark = [pytest.mark.skipif(not MPIEXEC, reason="needs the extra 'mpi'"), pytest.mark.xdist_group("mpi")]
 

@@ -3,32 +3,31 @@
 import math
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError, choices
+from ...errors import InputError, MeshError, choices
 from ...mesh.data import MeshData
+from ...runtime.meshes import Mesh
+from ..checkpoints import SIGNATURE, read_checkpoint_mesh
 from ..notices import notice
-from ..text import FilePath
+from ..text import FilePath, read_bytes
 from .cells import sew_seam, triangulate
 from .coordinates import is_flat, place
 from .detect import read_raw
 from .raw import RawMesh
-
-if TYPE_CHECKING:
-    from ...runtime.meshes import Mesh
 
 _CHOICES = {
     "projection": ("sphere", "local"),
     "coordinates": ("lonlat", "cartesian"),
     "depth_positive": ("up", "down"),
 }
-OPTIONS = (*_CHOICES, "minimum_depth", "boundary_file")
+_OPTIONS = (*_CHOICES, "minimum_depth", "boundary_file")
 
 
-def read_mesh(path: FilePath, **options: Any) -> "Mesh":
+def read_mesh(path: FilePath, **options: Any) -> Mesh:
     """Read a mesh with its depths, boundary tags and node numbers. The content decides the format.
 
     projection: "sphere" (the default for longitudes and latitudes), or "local" for a plane about the centre.
@@ -37,14 +36,15 @@ def read_mesh(path: FilePath, **options: Any) -> "Mesh":
     minimum_depth: shallower nodes are deepened to this, in metres.
     boundary_file: the .cli file of a Selafin mesh, if it has another name.
     """
-    from ...runtime.meshes import Mesh
-
-    return Mesh(**read_mesh_data(path, **options))
-
-
-def read_mesh_data(path: FilePath, **options: Any) -> MeshData:
-    """The arrays of `read_mesh`, with the same options."""
     _check(options)
+    if not (Path(path).is_file() and SIGNATURE.match(read_bytes(path, MeshError, 64))):
+        return Mesh(**_read_file(path, options))
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{path} is a checkpoint, whose mesh is taken as it is, so {given[0]} does not apply.")
+    return Mesh(**read_checkpoint_mesh(Path(path)))
+
+
+def _read_file(path: FilePath, options: dict[str, Any]) -> MeshData:
     boundary_file = options.get("boundary_file")
     mesh = read_raw(Path(path), None if boundary_file is None else Path(boundary_file))
     positive = options.get("depth_positive")
@@ -69,8 +69,8 @@ def read_mesh_data(path: FilePath, **options: Any) -> MeshData:
 
 def _check(options: dict[str, Any]) -> None:
     for name, value in options.items():
-        if name not in OPTIONS:
-            raise InputError(f"{name!r} is no option for reading a mesh. {choices(name, OPTIONS)}")
+        if name not in _OPTIONS:
+            raise InputError(f"{name!r} is no option for reading a mesh. {choices(name, _OPTIONS)}")
         if name in _CHOICES and value is not None and value not in _CHOICES[name]:
             raise InputError(f"{name} cannot be {value!r}. {choices(value, _CHOICES[name])}")
     least = options.get("minimum_depth")

@@ -1,4 +1,4 @@
-"""A user's script, unchanged for any number of MPI processes: python runs.py WHAT RESULT.npz"""
+"""A user's script, unchanged for any number of MPI processes: python script.py WHAT RESULT.npz"""
 
 import sys
 

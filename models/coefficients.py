@@ -1,0 +1,118 @@
+"""The values of a model's keywords, as its terms use them."""
+
+from typing import Any
+
+from .. import (
+    Constant,
+    Expression,
+    Function,
+    FunctionSpace,
+    InputError,
+    Interpolator,
+    as_expression,
+    as_vector,
+    east_north,
+    sources_of,
+)
+from .boundaries import OpenBoundary
+from .keywords import Coefficient, is_closure, is_zero
+
+
+class Coefficients:
+    """Turns keywords into expressions, and keeps the fields that it made for them up to date."""
+
+    def __init__(self, model: Any, element: str) -> None:
+        #: The element of those fields.
+        self.element = element
+        #: Fields that follow from the state, each with its expression. The model brings them up to date.
+        self.derived: dict[Function, Expression] = {}
+        #: For each tracer, its values in the water that flows in.
+        self.inflowing: dict[str, list[Expression]] = {}
+        self._model = model
+        self._copies: list[_Copy] = []
+
+    def take(self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True) -> Expression:
+        """A keyword's value as the terms use it.
+
+        Whatever lives on the base becomes a field of one element, which follows its sources: the kernels are
+        then the same for any number, expression or Function. A pair of scalars is east and north. A closure, and
+        what lives on prisms, stays symbolic.
+        """
+        if is_closure(value):
+            value = value(self._model)
+        else:
+            value = self._checked(name, value, vector)
+            if not any(source.mesh and source.mesh.extruded for source in sources_of(value)):
+                space = FunctionSpace(self._model.base, self.element, components=2 if vector else None)
+                field = Function(space, name)
+                self._copies.append(_Copy(value, field))
+                if not signed and (least := field.extremes()[0]) < 0:
+                    raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
+                return field
+        return self._checked(name, value, vector)
+
+    def mixing(self, name: str, value: Coefficient, space: FunctionSpace) -> Expression:
+        """A closure is evaluated into a field of `derived`, which keeps the implicit terms linear in it."""
+        expression = self.take(name, value, signed=False)
+        if not is_closure(value):
+            return expression
+        self.derived[field := Function(space, name)] = expression
+        return field
+
+    def drag(self, quadratic: Coefficient, manning: Coefficient, column: Expression) -> Expression:
+        """The Cd of both quadratic laws, or 0."""
+        total = 0 if is_zero(quadratic) else self.take("quadratic_drag", quadratic, signed=False)
+        if is_zero(manning):
+            return total
+        return total + self._model.gravity * self.take("manning", manning, signed=False) ** 2 / column ** (1 / 3)
+
+    def boundary_data(self, tag: Any, boundary: OpenBoundary) -> tuple[Function, Function, Function]:
+        """The elevation, the velocity and the discharge outside, zero where they are not given."""
+
+        def field(name: str) -> Function:
+            value = getattr(boundary, name)
+            data = self.take(f"{name} at {tag}", 0 if value is None else value, vector=name == "velocity")
+            if not isinstance(data, Function):
+                raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
+            return data
+
+        return field("elevation"), field("velocity"), field("discharge")
+
+    def inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
+        """A tracer's value outside a boundary."""
+        value = self.take(f"{tracer} at {tag}", boundary.tracers[tracer])
+        self.inflowing.setdefault(tracer, []).append(value)
+        return value
+
+    def refresh(self, _: object = None) -> None:
+        """Follow what has changed in the sources. It can watch the time."""
+        for copy in self._copies:
+            copy.refresh()
+
+    def _checked(self, name: str, value: Expression, vector: bool) -> Expression:
+        if isinstance(value, str | bool):
+            raise InputError(f"{name} takes a number, an expression or a Function, not {value!r}.")
+        if vector and is_zero(value):
+            return as_vector([0, 0])
+        if isinstance(value, list | tuple) and len(value) == 2 and vector:
+            return east_north(value[0], value[1], self._model.base)
+        expression = as_expression(value)
+        if getattr(expression, "shape", ()) != ((2,) if vector else ()):
+            raise InputError(f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}.")
+        return expression
+
+
+class _Copy:
+    """Keeps a field at the values of an expression."""
+
+    def __init__(self, expression: Expression, field: Function) -> None:
+        self._expression, self._field = expression, field.interpolate(expression)
+        self._sources: list[Any] = [s for s in sources_of(expression) if isinstance(s, Constant | Function)]
+        self._seen = [source.version for source in self._sources]
+        self._interpolate: Interpolator | None = None
+
+    def refresh(self) -> None:
+        if (versions := [source.version for source in self._sources]) != self._seen:
+            self._interpolate = self._interpolate or Interpolator(self._expression, self._field)
+            self._interpolate()
+            self._seen = versions
