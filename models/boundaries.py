@@ -13,6 +13,7 @@ from .. import (
     InputError,
     Mesh,
     TestFunction,
+    ds,
     equation,
     max_value,
     replace,
@@ -68,11 +69,14 @@ def open_boundaries(
             if name not in tracers:
                 raise InputError(f"boundary {given!r} names a tracer {name!r}. {choices(name, tracers)}")
         for other in checked:
-            if (base.faces(False, (tag,)) & base.faces(False, (other,))).any():
+            if _edges(base, tag) & _edges(base, other):
                 raise InputError(f"the open boundaries {other!r} and {given!r} share edges.")
-        base.faces(False, (tag,))
         checked[tag] = boundary
     return checked
+
+
+def _edges(base: Mesh, tag: Any) -> set[frozenset[int]]:
+    return set(map(frozenset, base.tags[tag].tolist()))
 
 
 def boundary_state(
@@ -110,15 +114,7 @@ class JetBrake:
         self._limit.assign(1e30)
 
 
-def outflow(form: Form, unknown: Function, weight: Expression = 1, *, lateral: bool = False) -> Form:
-    """The flux out of the domain in one unknown's equation: its boundary terms, tested with `weight`.
-
-    `lateral` leaves out the surface and the bed.
-    """
+def outflow(form: Form, unknown: Function, weight: Expression = 1, over: Any = ds) -> Form:
+    """The flux out of the domain in one unknown's equation: its terms `over` a boundary, tested with `weight`."""
     test = TestFunction(unknown)
-    outer = Form(
-        integral
-        for integral in equation(form, [test]).integrals
-        if integral.measure.startswith("ds") and (integral.region.lateral or not lateral)
-    )
-    return replace(outer, {test: weight})
+    return replace(equation(form, [test]).part(over=over), {test: weight})

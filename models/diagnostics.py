@@ -63,7 +63,7 @@ def _prisms(model: Model, what: str) -> Any:
 
 def _column(model: Model, points: Floats, count: int) -> tuple[Floats, Floats]:
     """Heights from the bed to the surface, as (height, point), and the points in three dimensions."""
-    depth, elevation = np.nan_to_num(Probe(model.mesh.placement, points, outside=np.nan)().T)
+    depth, elevation = np.nan_to_num(Probe([model.mesh.depth, model.mesh.elevation], points, outside=np.nan)().T)
     z = np.linspace(0, 1, count)[:, None] * (depth + elevation) - depth
     return z, np.concatenate([np.broadcast_to(points, (count, *points.shape)), z[..., None]], -1)
 
@@ -108,7 +108,7 @@ class DepthMean:
 
     def __init__(self, model: Model, expression: Expression) -> None:
         mesh, shape = _prisms(model, "a depth mean"), getattr(expression, "shape", ())
-        element = f"P{model.velocity.space.triangle.degree}DG"
+        element = f"P{model.velocity.space.degree}DG"
         self.field = mean = Function(FunctionSpace(model.base, element, components=shape[0] if shape else None), "mean")
         self._solver = Solver(inner(mean - expression, TestFunction(mean)) * dx(domain=mesh), mean, name="depth mean")
 

@@ -9,7 +9,7 @@ def isopycnal_diffusion(tracer: Function, density: Expression, diffusivity: Expr
     K is semi-definite, so the variance never rises. Under a linear equation of state the density has no flux.
     Where the density is uniform there is no isopycnal, and no diffusion.
     """
-    if not (tracer.space.triangle.continuous and tracer.space.shared_along):
+    if not (tracer.space.continuous and tracer.mesh.extruded):
         raise FormError(f"isopycnal diffusion needs a continuous space on prisms, and {tracer} is in {tracer.space}.")
     # Cross products, unlike a difference from the identity, do not cancel where isopycnals are nearly flat.
     across = grad(density)

@@ -11,6 +11,7 @@ from .. import (
     TestFunction,
     TimeStepper,
     assemble,
+    ds_v,
     dx,
     equation,
     split_time_derivatives,
@@ -61,7 +62,7 @@ class SingleFormModel(Model):
         """The form with an equation for each counter."""
         for name, counter in self._counters.items():
             test = TestFunction(counter)
-            form += Dt(counter) * test * dx + outflow(form, self.tracers.get(name, self._level), test, lateral=True)
+            form += Dt(counter) * test * dx + outflow(form, self.tracers.get(name, self._level), test, ds_v)
         return form
 
     def _came_in(self, name: str) -> float:

@@ -57,7 +57,7 @@ def sample_leaf(graph: Graph, inputs: Inputs, sample: Sample) -> Node:
     """The node of a sample, which is zero beyond the element's degree."""
     source = inputs.sources[sample.slot]
     space = source.space
-    if sum(sample.orders[:2]) > space.triangle.degree or sample.orders[2] >= space.levels:
+    if sum(sample.orders[:2]) > space.degree or sample.orders[2] >= space.levels:
         return graph.zero
     if isinstance(source, Argument):
         return graph.leaf(sample, Level.TEST if source.is_test else Level.TRIAL)

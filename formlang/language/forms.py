@@ -145,9 +145,12 @@ class Form:
         """This form with another term under that name."""
         return self.without(name) + term.named(name)
 
-    def part(self, *, implicit: bool) -> Form:
-        """The terms that are marked implicit, or the others."""
-        return Form(integral for integral in self.integrals if integral.implicit == implicit)
+    def part(self, *, implicit: bool | None = None, over: Any = None) -> Form:
+        """The terms that are marked implicit, or the others; and those `over` one kind of measure, with any tags."""
+        if over is not None and (not hasattr(over, "regions") or over.tags is not None or over.without):
+            raise FormError(f"over takes a measure with no tags, such as ds, not {over!r}.")
+        regions = Region if over is None else over.regions
+        return Form(i for i in self.integrals if implicit in (None, i.implicit) and i.region in regions)
 
     def map(self, change: Callable[[Any], Any]) -> Form:
         """This form with change(integrand) for each integrand."""

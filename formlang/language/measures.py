@@ -111,8 +111,8 @@ def _default_degree(sources: list[Source], region: Region) -> tuple[int, int]:
     spaces = [source.space for source in sources if isinstance(source, Discrete)]
     if not spaces:
         return 6, 6
-    horizontal = max(1, *(space.triangle.degree for space in spaces))
-    vertical = max(1, *(space.levels - 1 for space in spaces))
+    horizontal = max(1, *(space.degree for space in spaces))
+    vertical = max(1, *(space.vertical_degree for space in spaces))
     return 2 * horizontal + (region.lateral), 2 * vertical + 1
 
 

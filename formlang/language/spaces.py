@@ -78,12 +78,18 @@ class FunctionSpace:
         self.element, self.vertical, self.components = element, vertical, components
         self.triangle = TRIANGLE_ELEMENTS[element]
         self.interval: IntervalElement | None = INTERVAL_ELEMENTS[vertical] if vertical else None
+        self.degree, self.vertical_degree = self.triangle.degree, self.interval.degree if self.interval else 0
         self.width = components or 1
         self.levels = self.interval.size if self.interval else 1
         #: Whether the first two components turn with the local frames of a curved surface.
         self.turns = mesh.curved and (components == 2 or (components == 3 and mesh.extruded))
         self.shared_across = self.triangle.shared
         self.shared_along = self.interval is not None and self.interval.continuous
+
+    @property
+    def continuous(self) -> bool:
+        """Whether a function has one value on every facet."""
+        return self.triangle.continuous and (self.shared_along or not self.mesh.extruded)
 
     def broken(self) -> FunctionSpace:
         """The same polynomials with nothing shared between cells."""

@@ -58,7 +58,7 @@ class DirichletBC:
                 cells, faces = np.nonzero(base.faces(False, None if special and tag == "on_boundary" else (tag,)))
                 on_face = (space.triangle.barycentric.T == 0)[faces]
                 nodes = numbers.nodes_of(numbers.horizontal[cells][on_face][:, None])
-                reached = space.triangle.degree > 0
+                reached = space.degree > 0
             if not reached:
                 raise FormError(f"{self.unknown.name!r}, in {space}, has no node on {tag!r}. Impose the value weakly.")
             found.append(nodes.ravel())

@@ -186,7 +186,7 @@ def project(expression: Expression, target: Function, degree: int | None) -> Non
     test, sources = TestFunction(result), sources_of(expression)
     if degree is None:
         spaces = [target.space, *(source.space for source in sources if isinstance(source, Discrete))]
-        degree = 2 * max(1, *(max(space.triangle.degree, space.levels - 1) for space in spaces)) + 2
+        degree = 2 * max(1, *(max(space.degree, space.vertical_degree) for space in spaces)) + 2
     measure = dx(degree=degree, domain=target.mesh)
     Solver(inner(result, test) * measure - inner(expression, test) * measure, result).solve()
     target.assign(result)

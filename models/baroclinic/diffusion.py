@@ -55,7 +55,7 @@ def lateral_penalty(mesh: Any, degree: int, diffusivity: Expression) -> Expressi
 def vertical_diffusion(field: Function, diffusivity: Expression, safety: int = 1) -> Form:
     """-d/dz (kappa dc/dz), with no flux through the bed or the surface."""
     mesh, v = field.mesh, TestFunction(field)
-    penalty = safety * penalty_factor(field.space.levels - 1) * avg(diffusivity / LayerThickness(mesh))
+    penalty = safety * penalty_factor(field.space.vertical_degree) * avg(diffusivity / LayerThickness(mesh))
     faces = inner(penalty * jump(field) - avg(diffusivity * dz(field)), jump(v)) - inner(
         avg(diffusivity * dz(v)), jump(field)
     )
@@ -78,7 +78,7 @@ def horizontal_diffusion(field: Function, diffusivity: Expression) -> Form:
         return -avg(diffusivity * dot(grad_layer(a), slope))
 
     cells = inner(grad_h(field), grad_layer(v)) - inner(dot(grad_layer(field), slope), dz(v))
-    penalty = lateral_penalty(mesh, field.space.triangle.degree, diffusivity)
+    penalty = lateral_penalty(mesh, field.space.degree, diffusivity)
     lateral = inner(penalty * jump(field) - sideways(field), jump(v)) - inner(sideways(v), jump(field))
     between = -(inner(upwards(field), jump(v)) + inner(upwards(v), jump(field))) * FacetNormal(mesh)("+")[2]
     # This flux varies through the layer, so it needs a larger penalty than a vertical one.

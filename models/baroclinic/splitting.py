@@ -76,8 +76,7 @@ class Track:
 
 def terms_of(form: Form, unknown: Function, implicit: bool | None = None) -> Form:
     """The terms of one unknown's equation: all, or those of one half of the scheme."""
-    terms = equation(form, [TestFunction(unknown)])
-    return terms if implicit is None else terms.part(implicit=implicit)
+    return equation(form, [TestFunction(unknown)]).part(implicit=implicit)
 
 
 def retested(form: Form, unknown: Function, other: Function) -> Form:

@@ -156,10 +156,10 @@ class Stepper:
 
     def _check_columns(self) -> None:
         if self.flow.nonlinear and not (column := self._measure_columns()).extremes()[0] > 0:
-            node = int(np.argmin(column.values))
             base = column.mesh
-            place = base.points[base.triangles[node // column.space.triangle.size]].mean(0)
+            cell = int(np.argmin(column.values.reshape(len(base.triangles), -1).min(1)))
+            place = base.points[base.triangles[cell]].mean(0)
             raise SolverError(
-                f"the column over triangle {node // column.space.triangle.size}, at {tuple(place.round(3).tolist())}, "
+                f"the column over triangle {cell}, at {tuple(place.round(3).tolist())}, "
                 "has run dry. Baroclinic has no wetting and drying: deepen the mesh with `minimum_depth`."
             )

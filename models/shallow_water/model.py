@@ -95,7 +95,7 @@ class ShallowWater(SingleFormModel):
         self._scheme = as_scheme(scheme or ("dirk22" if wetting_drying else "ssprk3"))
         if wetting_drying:
             drying.check(self.elevation, nonlinear, self._scheme)
-        self.depth = _depth(base, depth, self.elevation.space.triangle.degree, wetting_drying)
+        self.depth = _depth(base, depth, self.elevation.space.degree, wetting_drying)
         level = Function(self.elevation.space, "water table") if wetting_drying else self.elevation
         #: The level that drives the flow. It is the elevation, but lies below the bed where the land is dry.
         self.water_table = self._level = level
@@ -103,7 +103,7 @@ class ShallowWater(SingleFormModel):
         self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", *shore)
         self._coefficients.element = f"P{sea.degree}DG"
         self.tracers = {name: Function(self.elevation.space, name) for name in tracer_names(tracers)}
-        if limiter and self.tracers and self.elevation.space.shared_across:
+        if limiter and self.tracers and level.space != level.space.broken():
             raise InputError(f"the limiter needs discontinuous tracers, and those of {pair} are {level.space}.")
         self._limited = limiter
         self._open(boundaries)

@@ -50,7 +50,7 @@ class Sea:
     @property
     def degree(self) -> int:
         """The highest degree of the pair, which sets one quadrature for all terms."""
-        return max(1, self.velocity.space.triangle.degree, self.level.space.triangle.degree)
+        return max(1, self.velocity.space.degree, self.level.space.degree)
 
     @property
     def dx(self) -> Expression:

@@ -58,9 +58,7 @@ class StepLimit:
         celerity, speed = sqrt(sea.gravity * sea.column), sqrt(dot(u, u))
         signal = max_value(speed, celerity / SURFACE_WAVE_RATIO) if isinstance(scheme, IMEX) else celerity + speed
         for diffusivity in diffusivities:
-            signal += (
-                DIFFUSIVE_FACTOR * diffusivity * penalty(u if u.space.triangle.degree == sea.degree else sea.level)
-            )
+            signal += DIFFUSIVE_FACTOR * diffusivity * penalty(u if u.space.degree == sea.degree else sea.level)
         signal *= advective_factor(sea.degree)
         form = avg(signal) * 2 * avg(share) * dS(degree=1) + signal * share * ds(degree=1)
         self._assemble = Assembler(form + absolute(damping) / _LARGEST_TURN * share * dx(degree=1), name="step limit")

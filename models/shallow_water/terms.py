@@ -85,7 +85,7 @@ def coriolis_force(coriolis: Expression, sea: Sea) -> Form:
 
 def penalty(field: Function) -> Expression:
     """That of Shahbazi (2005), for one side and the whole jump."""
-    degree = field.space.triangle.degree
+    degree = field.space.degree
     return (degree + 1) * (degree + 2) / 2 * FacetArea(field.mesh) / CellVolume(field.mesh)
 
 

@@ -158,6 +158,7 @@ def test_terms_are_named_removed_and_printed(salinity):
     assert list(form.without("decay").terms) == list(form.part(implicit=True).terms) == ["mixing"]
     assert fl.assemble(form.replacing("decay", 2 * v * dx)).sum() == pytest.approx(2)
     assert r"\partial_z \text{salinity}" in form.latex()
+    assert list((form + (v * fl.ds_t).named("rain")).part(over=ds, implicit=False).terms) == ["rain"]
     assert form.degrees[0] == ("decay", "dx", (2, 3))
     with pytest.raises(fl.FormError, match="Did you mean 'mixing'"):
         form.without("mixin")
