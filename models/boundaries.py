@@ -50,6 +50,8 @@ def open_boundaries(
     base: Mesh, boundaries: Mapping[Any, Any] | None, tracers: Sequence[str]
 ) -> dict[Any, OpenBoundary]:
     """The `boundaries` keyword, checked, by the mesh's own tags. A dict stands for an `OpenBoundary`."""
+    if not isinstance(boundaries, Mapping | None):
+        raise InputError(f"boundaries must be a dict from each tag to its condition, not {boundaries!r}.")
     checked: dict[Any, OpenBoundary] = {}
     keys = [entry.name for entry in fields(OpenBoundary)]
     for given, boundary in (boundaries or {}).items():
@@ -65,6 +67,8 @@ def open_boundaries(
             raise InputError(f"boundary {given!r} needs an elevation, a velocity, a discharge or radiation.")
         if boundary.velocity is not None and boundary.discharge is not None:
             raise InputError(f"boundary {given!r} has both a velocity and a discharge. Give one.")
+        if not isinstance(boundary.tracers, Mapping):
+            raise InputError(f"the tracers of boundary {given!r} must be a dict of their values outside.")
         for name in boundary.tracers:
             if name not in tracers:
                 raise InputError(f"boundary {given!r} names a tracer {name!r}. {choices(name, tracers)}")

@@ -1,5 +1,6 @@
 """Saving a model's state, and going on from it."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from .model import Model
 
 
 def _identity(model: Model) -> dict[str, Any]:
+    if not isinstance(model, Model):
+        raise InputError(f"a checkpoint needs the model first and then the path, not {model!r} first.")
     counts = {"vertices": len(model.base.points), "triangles": len(model.base.triangles), "layers": model.mesh.layers}
     return {"model": type(model).__name__, **{f"number of {name}": count for name, count in counts.items()}}
 
@@ -27,8 +30,12 @@ def _alike(there: np.ndarray, here: np.ndarray) -> bool:
 
 def save_checkpoint(model: Model, path: str | Path, *, notes: Mapping[str, Any] | None = None) -> None:
     """Write the model's mesh and state, atomically. `notes`, any JSON values, come back from `load_checkpoint`."""
-    fields, numbers = model.state()
-    header = {"identity": _identity(model), "numbers": numbers, "notes": dict(notes or {})}
+    try:
+        header = {"notes": json.loads(json.dumps(dict(notes or {})))}
+    except (TypeError, ValueError) as error:
+        raise InputError(f"notes must be a dict of what JSON can hold: {error}.") from None
+    header["identity"] = _identity(model)
+    fields, header["numbers"] = model.state()
     write_checkpoint(Path(path), model.base, fields, _columns(model), header)
     model.forget()
 
@@ -38,8 +45,9 @@ def load_checkpoint(model: Model, path: str | Path) -> dict[str, Any]:
 
     `read_mesh(path)` gives the triangles to build it on.
     """
-    path, header = Path(path), read_header(Path(path))
-    for name, here in _identity(model).items():
+    identity, path = _identity(model), Path(path)
+    header = read_header(path)
+    for name, here in identity.items():
         if (there := header["identity"][name]) != here:
             raise InputError(f"{path} is of another mesh or model: its {name} is {there}, and here it is {here}.")
     for name, array in {

@@ -1,6 +1,10 @@
 """The values of a model's keywords, as its terms use them."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from .. import (
     Constant,
@@ -39,7 +43,7 @@ class Coefficients:
         what lives on prisms, stays symbolic.
         """
         if is_closure(value):
-            value = value(self._model)
+            value = self._of_closure(name, value)
         else:
             value = self._checked(name, value, vector)
             if not any(source.mesh and source.mesh.extruded for source in sources_of(value)):
@@ -89,11 +93,25 @@ class Coefficients:
         for copy in self._copies:
             copy.refresh()
 
+    def _of_closure(self, name: str, closure: Callable[..., Any]) -> Expression:
+        advice = f"a function given as {name} takes the model, and gives an expression of its fields, time or position."
+        try:
+            inspect.signature(closure).bind(self._model)
+        except TypeError:
+            raise InputError(f"{advice} This one takes {inspect.signature(closure)}.") from None
+        try:
+            value = closure(self._model)
+        except TypeError as error:
+            raise InputError(f"{advice} This one fails: {error}.") from error
+        if value is None or value is self._model or is_closure(value):
+            raise InputError(f"{advice} This one gives {value!r}. A shipped closure must be called, as in gent().")
+        return value
+
     def _checked(self, name: str, value: Expression, vector: bool) -> Expression:
-        if isinstance(value, str | bool):
+        if is_zero(value) and not isinstance(value, bool):
+            return as_vector([0, 0]) if vector else as_expression(0)
+        if isinstance(value, str | bool | Mapping) or np.size(value if isinstance(value, np.ndarray) else 0) > 2:
             raise InputError(f"{name} takes a number, an expression or a Function, not {value!r}.")
-        if vector and is_zero(value):
-            return as_vector([0, 0])
         if isinstance(value, list | tuple) and len(value) == 2 and vector:
             return east_north(value[0], value[1], self._model.base)
         expression = as_expression(value)

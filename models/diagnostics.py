@@ -18,6 +18,7 @@ from .. import (
     Probe,
     Solver,
     TestFunction,
+    as_expression,
     assemble,
     dot,
     dx,
@@ -61,6 +62,12 @@ def _prisms(model: Model, what: str) -> Any:
     return model.mesh
 
 
+def _sampled(field: Expression, points: Floats, mesh: Any, outside: float | None = np.nan) -> Floats:
+    if getattr(as_expression(field), "shape", ()):
+        raise InputError(f"a slice, section or profile shows a scalar, not {field!r}. Take one component.")
+    return Probe(field, points, mesh=mesh, outside=outside)()
+
+
 def _column(model: Model, points: Floats, count: int) -> tuple[Floats, Floats]:
     """Heights from the bed to the surface, as (height, point), and the points in three dimensions."""
     depth, elevation = np.nan_to_num(Probe([model.mesh.depth, model.mesh.elevation], points, outside=np.nan)().T)
@@ -79,7 +86,7 @@ def horizontal_slice(
     if depth is not None:
         grid = np.concatenate([grid, np.full((count, count, 1), -depth)], -1)
         mesh = _prisms(model, "a slice at a depth")
-    values = Probe(field, grid, mesh=mesh, outside=np.nan)()
+    values = _sampled(field, grid, mesh)
     return (
         Cut(x, y, values, ("longitude", "latitude")) if degrees else Cut(x / 1e3, y / 1e3, values, ("x (km)", "y (km)"))
     )
@@ -91,7 +98,7 @@ def vertical_section(model: Model, field: Expression, start: ArrayLike, end: Arr
     points = mesh_points(model.base, np.linspace(np.asarray(start), np.asarray(end), count))
     z, grid = _column(model, points, 4 * mesh.layers + 1)
     distance = np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))] / 1e3
-    values = Probe(field, grid, mesh=mesh, outside=np.nan)()
+    values = _sampled(field, grid, mesh)
     return Cut(np.broadcast_to(distance, z.shape), z, values, ("distance (km)", "z (m)"))
 
 
@@ -99,7 +106,7 @@ def vertical_profile(model: Model, field: Expression, place: ArrayLike) -> Cut:
     """A scalar at one place, from the bed to the surface."""
     mesh = _prisms(model, "a profile")
     z, grid = _column(model, mesh_points(model.base, np.atleast_2d(place)), 4 * mesh.layers + 1)
-    values = Probe(field, grid[:, 0], mesh=mesh)()
+    values = _sampled(field, grid[:, 0], mesh, None)
     return Cut(values, z[:, 0], values, ("", "z (m)"))
 
 

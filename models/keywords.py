@@ -1,12 +1,17 @@
 """The defaults and the checks of keywords that the models share."""
 
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
+
+import numpy as np
 
 from .. import (
     Constant,
     Expression,
+    Function,
+    FunctionSpace,
     InputError,
     world,
 )
@@ -35,9 +40,18 @@ def positive(name: str, value: Any) -> Constant:
     return value if isinstance(value, Constant) else Constant(float(value), name)
 
 
-def tracer_names(tracers: Sequence[str] | str) -> list[str]:
-    """Distinct names that no other field or budget has."""
-    names = [tracers] if isinstance(tracers, str) else list(tracers)
+def check_flags(**flags: object) -> None:
+    """Refuse what would only pass for true, such as the text "no"."""
+    for name, value in flags.items():
+        if not isinstance(value, numbers.Integral | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def new_tracers(tracers: Iterable[str] | str | None, space: FunctionSpace) -> Mapping[str, Function]:
+    """A field for each name, which no other field or budget may have."""
+    if isinstance(tracers, Mapping) or not isinstance(tracers, Iterable | None):
+        raise InputError(f"tracers takes a list of names, not {tracers!r}. Interpolate their values afterwards.")
+    names = [tracers] if isinstance(tracers, str) else [] if tracers is None else list(tracers)
     for name in names:
         if (
             not isinstance(name, str)
@@ -46,7 +60,7 @@ def tracer_names(tracers: Sequence[str] | str) -> list[str]:
             or names.count(name) > 1
         ):
             raise InputError(f"a tracer needs a name of its own, and {name!r} is none or is taken.")
-    return names
+    return MappingProxyType({name: Function(space, name) for name in names})
 
 
 def check_layers_fit(mesh: Any, bytes_a_prism: float) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 from .. import (
@@ -17,7 +18,7 @@ from .. import (
     TestFunction,
     dot,
 )
-from ..clock import check_step, next_step
+from ..timekeeping import Clocked, check_step, next_step
 from .boundaries import JetBrake, OpenBoundary
 from .coefficients import Coefficients
 from .keywords import positive
@@ -38,13 +39,14 @@ class Budget:
     scale: float
 
 
-class Model:
+class Model(Clocked):
     """The base of the shipped models. A subclass sets the fields, fills `equations` and defines `_step`."""
 
     mesh: Any
     depth: Function
     elevation: Function
     velocity: Function
+    tracers: Mapping[str, Function]
     #: The density deviation as an expression, if it varies.
     equation_of_state: Expression = None
     #: The steps from one look at the stability limit to the next.
@@ -63,19 +65,15 @@ class Model:
     ) -> None:
         if not isinstance(base, Mesh):
             raise InputError(f"{type(self).__name__} takes a mesh of triangles first, not {base!r}.")
-        if time is not None and not (isinstance(time, Constant) and not time.shape):
-            raise InputError(f"time must be a scalar Constant, not {time!r}.")
+        super().__init__(time)
         self.base = base
         self.gravity = positive("gravity", gravity)
         self.reference_density = positive("reference_density", reference_density)
-        #: Kept at the stage time. Forcing can depend on it, or `watch` it.
-        self.time = Constant(0.0, "t") if time is None else time
-        self.tracers: dict[str, Function] = {}
         self.equations = Equations()
         self.steps = 0
         #: What has entered through the boundaries: "volume", and each tracer by its name.
         self.inflow: dict[str, float] = {}
-        self._fixed_step = None if dt is None else check_step(dt)
+        self.dt = dt
         self._automatic_step = 0.0
         self._coefficients = Coefficients(self, element)
         self._built: int | None = None
@@ -84,23 +82,34 @@ class Model:
         self._own_terms: dict[str, Form] = {}
         self._brakes: list[JetBrake] = []
 
-    @property
-    def t(self) -> float:
-        """The time in seconds. It can be assigned."""
-        return float(self.time)
-
-    @t.setter
-    def t(self, value: float) -> None:
-        self.time.assign(value)
+    def __setattr__(self, name: str, value: Any) -> None:
+        """The terms hold on to the fields, so another object under one's name would change nothing."""
+        held = vars(self).get(name, value)
+        if (
+            held is not value
+            and name[0] != "_"
+            and isinstance(held, Function | Constant | Equations | MappingProxyType)
+        ):
+            way = "assign" if isinstance(held, Constant) else "interpolate" if isinstance(held, Function) else None
+            raise InputError(
+                f"{name} cannot be replaced. " + (f"Use {name}.{way}(...)." if way else "Change what it holds.")
+            )
+        super().__setattr__(name, value)
 
     @property
     def dt(self) -> float:
-        """The step. Assign a number to fix it, or None to follow the stability limit."""
+        """The step. Assign a number or a Constant to fix it, or None to follow the stability limit."""
         return self._fixed_step or (self._automatic_step if self.steps else 0.0) or self._choose_step()
 
     @dt.setter
-    def dt(self, value: float | None) -> None:
-        self._fixed_step = None if value is None else check_step(value)
+    def dt(self, value: float | Constant | None) -> None:
+        if value is not None:
+            check_step(value)
+        self._given_step = value
+
+    @property
+    def _fixed_step(self) -> float | None:
+        return None if self._given_step is None else check_step(self._given_step)
 
     @property
     def fields(self) -> dict[str, Function]:

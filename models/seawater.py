@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from .. import Expression, Function, InputError, absolute, as_expression, sources_of, sqrt
 from ..errors import choices
-from .keywords import REFERENCE_DENSITY
+from .keywords import REFERENCE_DENSITY, is_closure
 
 Density = Callable[..., Expression]
 
@@ -52,5 +52,7 @@ def density_of(
             arguments[name] = known[name]
         elif parameter.default is parameter.empty:
             raise InputError(f"density takes {name!r}, which is no tracer. {choices(name, tracers)}")
-    deviation = as_expression(density(**arguments))
+    value = density(**arguments)
+    if value is None or is_closure(value) or getattr(deviation := as_expression(value), "shape", None):
+        raise InputError(f"density must give a scalar, not {value!r}. Call a shipped one first: linear_density().")
     return [name for name, tracer in tracers.items() if tracer in sources_of(deviation)], deviation

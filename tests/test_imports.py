@@ -4,7 +4,18 @@ import ast
 import subprocess
 import sys
 
-LAYERS = ["errors", "arrays", "clock", "kernels_generated", "mesh", "elements", "language", "compiler", "runtime", "io"]
+LAYERS = [
+    "errors",
+    "arrays",
+    "kernels_generated",
+    "mesh",
+    "elements",
+    "language",
+    "timekeeping",
+    "compiler",
+    "runtime",
+    "io",
+]
 
 
 def imported(path, package):

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..errors import InputError
+
 
 def flush(path: Path) -> None:
     """Wait until a file's content would survive a loss of power."""
@@ -17,6 +19,8 @@ def flush(path: Path) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path, which takes the place of `path` once what runs inside has written it."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
     scratch = path.with_name(f".{path.stem}.partial{path.suffix}")
     try:
         yield scratch

@@ -39,6 +39,8 @@ def harmonic_analysis(
     """
     check_resolved(times, constituents)
     angles, records = np.outer(np.asarray(times, float), frequencies_of(constituents)), np.asarray(values, float)
+    if records.shape[:1] != angles.shape[:1]:
+        raise InputError(f"there are {len(angles)} times, but the values have the shape {records.shape}.")
     basis = np.c_[np.cos(angles), np.sin(angles), np.ones(len(angles))]
     cosine, sine = np.split(np.tensordot(np.linalg.pinv(basis), records, 1)[:-1], 2)
     return np.hypot(cosine, sine), np.degrees(np.arctan2(sine, cosine)) % 360

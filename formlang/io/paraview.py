@@ -9,7 +9,8 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ..language.algebra import as_vector
+from ..errors import InputError
+from ..language.algebra import as_vector, with_shape
 from ..language.geometry import SpatialCoordinate, cartesian, height
 from ..language.tensors import Expression, shape_of
 from ..runtime.parallel import world
@@ -30,9 +31,12 @@ def _position(mesh: Any) -> tuple[Expression, Expression]:
 
 def write_vtu(path: str | Path, mesh: Any, fields: Mapping[str, Expression]) -> None:
     """Write named fields or expressions at the corners of a mesh's cells. Vectors get Cartesian components."""
+    if not isinstance(fields, Mapping):
+        raise InputError(f"write_vtu takes a dict from each name to its field, not {fields!r}.")
     position, up = _position(mesh)
     arrays = [("Points", position)]
     for name, value in fields.items():
+        with_shape(value, [(), (2,), (3,)], "write_vtu", "scalars and vectors")
         if shape_of(value) == (2,) or (shape_of(value) and mesh.extruded):
             value = cartesian(value[:2], mesh) + sum(list(value)[2:]) * up
         arrays.append((name, value))

@@ -203,6 +203,8 @@ class Form:
 
 def as_form(value: Any, user: str) -> Form:
     """The value, if it is a form."""
+    if isinstance(value, bool):
+        raise FormError(f"{user} takes a form, not an equation. Write F for F == 0, and a - L for a == L.")
     if not isinstance(value, Form):
         raise FormError(f"{user} takes a form, and {brief(value)} is none. Multiply it by a measure, such as dx.")
     return value

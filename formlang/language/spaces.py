@@ -62,10 +62,10 @@ class FunctionSpace:
     ) -> None:
         if not isinstance(mesh, Domain):
             raise FormError(f"FunctionSpace takes a mesh first, not {mesh!r}.")
-        if element not in TRIANGLE_ELEMENTS:
+        if not isinstance(element, str) or element not in TRIANGLE_ELEMENTS:
             listed = [name for name in TRIANGLE_ELEMENTS if name != "P1NCDG"]
             raise FormError(f"there is no element {element!r}. {choices(element, listed)}")
-        if mesh.extruded and vertical not in INTERVAL_ELEMENTS:
+        if mesh.extruded and str(vertical) not in INTERVAL_ELEMENTS:
             raise FormError(
                 f"a space on prisms needs a vertical element, and vertical={vertical!r} is none. "
                 f"{choices(vertical, INTERVAL_ELEMENTS)} For a field that is uniform in depth, use mesh.base."
@@ -75,6 +75,7 @@ class FunctionSpace:
         if components not in (None, 2, 3):
             raise FormError(f"components must be None, 2 or 3, not {components!r}.")
         self.mesh: Any = mesh
+        components = components and int(components)
         self.element, self.vertical, self.components = element, vertical, components
         self.triangle = TRIANGLE_ELEMENTS[element]
         self.interval: IntervalElement | None = INTERVAL_ELEMENTS[vertical] if vertical else None

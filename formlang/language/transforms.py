@@ -91,9 +91,12 @@ def action(form: Form, field: Field) -> Form:
     return replace(form, {form.trials[0]: field})
 
 
-def equation(form: Form, tests: Sequence[Argument]) -> Form:
-    """The part of a form that some of its test functions multiply."""
-    others: dict[Any, Any] = {test: 0 for test in form.tests if test not in tests}
+def equation(form: Form, tests: Argument | Sequence[Argument]) -> Form:
+    """The part of a form that one or more of its test functions multiply."""
+    tests = tests if isinstance(tests, Sequence) else [tests]
+    if not all(isinstance(test, Argument) and test.is_test for test in tests):
+        raise FormError(f"equation takes test functions, such as TestFunction(u), not {tests}.")
+    others: dict[Any, Any] = {test: 0 for test in as_form(form, "equation").tests if test not in tests}
     integrals: list[Integral] = []
     for integral in form.integrals:
         if any(test in integral.sources for test in tests):
@@ -107,7 +110,7 @@ def equation(form: Form, tests: Sequence[Argument]) -> Form:
 def split_time_derivatives(form: Form) -> tuple[Form, Form]:
     """The forms m and r for which form = dm/dt + r."""
     contents, rest = [], []
-    for integral in form.integrals:
+    for integral in as_form(form, "split_time_derivatives").integrals:
         content, remainder = _split(integral)
         contents.append(dataclasses.replace(integral, integrand=content, implicit=False))
         rest.append(dataclasses.replace(integral, integrand=remainder))

@@ -29,7 +29,17 @@ class ExtrudedMesh(Domain):
         self.base, self.name, self.curved, self.projection = base, base.name, base.curved, base.projection
         self.points, self.triangles, self.tags = base.points, base.triangles, base.tags
         self.fractions, self.layers = fractions, len(fractions) - 1
-        self.depth, self.elevation = self.placement = depth, elevation
+        self.placement: tuple[Function, Function] = depth, elevation
+
+    @property
+    def depth(self) -> Function:
+        """The depth of the bed, in P1."""
+        return self.placement[0]
+
+    @property
+    def elevation(self) -> Function:
+        """The height of the surface. Setting its values moves the mesh."""
+        return self.placement[1]
 
     def __repr__(self) -> str:
         return f"{self.layers} layers over {self.base!r}"
@@ -72,7 +82,10 @@ def _fractions(layers: int | Sequence[float], columns: int) -> Floats:
         # The least that any use of the mesh needs: one linear field.
         check_memory(48 * columns * count / world().size, f"{columns:,} columns of {count:,} layers")
         return np.linspace(0, 1, count + 1)
-    fractions = np.array(layers, float)
+    try:
+        fractions = np.array(layers, float)
+    except (TypeError, ValueError):
+        fractions = np.empty(0)
     rising = fractions.ndim == 1 and len(fractions) > 1 and (np.diff(fractions) > 0).all()
     if not (rising and abs(fractions[0]) < 1e-12 and abs(fractions[-1] - 1) < 1e-12):
         raise MeshError(f"layers must be a count, or fractions that increase from 0 to 1, not {layers!r}.")

@@ -123,6 +123,11 @@ class Function(Field):
         return as_vector([*dot(axes, self[:2]), *list(self)[2:]])
 
     def _fitting(self, expression: Expression) -> Expression:
+        if isinstance(expression, np.ndarray) and expression.size > self.space.width:
+            raise FormError(
+                f"{self.name!r} takes an expression, not an array of shape {expression.shape}. "
+                "Give a Function, and assign the array to its `values`."
+            )
         if self.shape and not shape_of(expression) and as_expression(expression).is_zero:
             return as_vector([0] * self.shape[0])
         if shape_of(expression) != self.shape:

@@ -49,6 +49,10 @@ class Mesh(Domain):
         name: str = "the mesh",
     ) -> None:
         super().__init__()
+        if not isinstance(boundary, Mapping | None):
+            raise MeshError("boundary must be a dict from each tag to its pairs of vertices.")
+        if not isinstance(projection, LocalProjection | None):
+            raise MeshError(f"projection takes that of another mesh, not {projection!r}. read_mesh projects a file.")
         self.base, self.name, self.projection = self, name, projection
         self.points = _numbers(points, "points", [(2,), (3,)])
         self.triangles = self._vertices(triangles, "triangles", 3)
@@ -64,6 +68,8 @@ class Mesh(Domain):
         self._tagged = {tag: self._faces_of(tag, pairs) for tag, pairs in self.tags.items()}
         self.tag_numbers = dict(tag_numbers or {})
         self.node_numbers = None if node_numbers is None else np.array(node_numbers, np.int64)
+        if self.node_numbers is not None and self.node_numbers.shape != (len(self.points),):
+            raise MeshError(f"node_numbers needs one number for each of the {len(self.points)} vertices.")
         #: A P1 Function, positive down, or None.
         self.depth = None if depth is None else self._depth_function(_numbers(depth, "depth", [()]))
 

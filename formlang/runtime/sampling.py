@@ -122,7 +122,10 @@ class Probe:
         if not meshes:
             raise FormError(f"{brief(expression)} names no mesh to be evaluated on. Pass mesh=.")
         self._mesh = mesh = max(meshes, key=lambda mesh: mesh.extruded)
-        points, across = np.asarray(points, float), mesh.base.points.shape[1]
+        try:
+            points, across = np.asarray(points, float), mesh.base.points.shape[1]
+        except (TypeError, ValueError) as error:
+            raise MeshError(f"the points must be an array of coordinates: {error}.") from None
         if mesh.extruded and mesh.base.radius and points.shape[-1:] == (3,):
             heights = np.linalg.norm(points, axis=-1, keepdims=True) - mesh.base.radius
             points = np.concatenate([points, heights], -1)

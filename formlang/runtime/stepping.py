@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..clock import check_step, next_step
 from ..errors import FormError, SolverError, listing
 from ..language.checks import check_form
 from ..language.forms import Form, as_form
 from ..language.terminals import Constant, sources_of
 from ..language.transforms import as_fields, outside_time_derivatives, split_time_derivatives
+from ..timekeeping import Clocked, check_step, next_step
 from .boundary import DirichletBC, as_conditions
 from .functions import Function
 from .stages import ContentStages, TendencyStages
@@ -16,7 +16,7 @@ from .structure import analyse, with_own_tests
 from .tableaux import IMEX, Tableau, as_scheme
 
 
-class TimeStepper:
+class TimeStepper(Clocked):
     """Steps F = 0, where F has `Dt` terms.
 
     `scheme` is a name, a `Tableau` or an `IMEX` pair; only an IMEX scheme heeds the `implicit` marks. `time` is a
@@ -30,16 +30,14 @@ class TimeStepper:
         unknowns: Function | Sequence[Function],
         *,
         scheme: str | Tableau | IMEX,
-        dt: float,
+        dt: float | Constant,
         time: Constant | None = None,
         bcs: DirichletBC | Sequence[DirichletBC] = (),
         **options: Any,
     ) -> None:
         self.unknowns: list[Function] = as_fields(unknowns, "TimeStepper")
+        super().__init__(time)
         self.scheme, self.dt = as_scheme(scheme), dt
-        if time is not None and not (isinstance(time, Constant) and not time.shape):
-            raise FormError(f"time must be a scalar Constant, not {time!r}.")
-        self.time = Constant(0.0, "t") if time is None else time
         form = with_own_tests(as_form(F, "TimeStepper"), self.unknowns)
         content, rest = split_time_derivatives(form)
         if not content:
@@ -60,22 +58,14 @@ class TimeStepper:
         self._starts = [unknown.copy() for unknown in self.unknowns]
 
     @property
-    def t(self) -> float:
-        """The time. It can be assigned."""
-        return float(self.time)
-
-    @t.setter
-    def t(self, value: float) -> None:
-        self.time.assign(value)
-
-    @property
     def dt(self) -> float:
-        """The step. It can be assigned."""
-        return self._dt
+        """The step. It can be assigned: a number, or a Constant to follow."""
+        return check_step(self._dt)
 
     @dt.setter
-    def dt(self, value: float) -> None:
-        self._dt = check_step(value)
+    def dt(self, value: float | Constant) -> None:
+        check_step(value)
+        self._dt = value
 
     @property
     def methods(self) -> list[str]:

@@ -25,7 +25,7 @@ from ... import (
     implicit,
 )
 from ..boundaries import open_boundaries
-from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, is_zero, positive, tracer_names
+from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_zero, new_tracers, positive
 from ..model import Budget, Model
 from ..seawater import density_of
 from . import momentum, surface, transport
@@ -82,10 +82,16 @@ class Baroclinic(Model):
     ) -> None:
         if degree not in (1, 2):
             raise InputError(f"degree must be 1 or 2, not {degree!r}.")
+        check_flags(
+            nonlinear=nonlinear,
+            limiter=limiter,
+            implicit_coriolis=implicit_coriolis,
+            implicit_vertical_advection=implicit_vertical_advection,
+        )
         super().__init__(base, f"P{degree}DG", dt, time, gravity, reference_density)
         self._flow = flow = Flow(base, layers, depth, degree, nonlinear, self.gravity)
         self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
-        self.tracers = {name: Function(flow.scalars, name) for name in tracer_names(tracers)}
+        self.tracers = new_tracers(tracers, flow.scalars)
         self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
         self._weights = Weights(as_scheme(scheme))
         self._tolerance, self._limited = float(positive("tolerance", tolerance)), limiter

@@ -48,7 +48,16 @@ from ...errors import choices
 from ..baroclinic.momentum import hydrostatic_balance
 from ..boundaries import OpenBoundary
 from ..isopycnal import isopycnal_diffusion
-from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_layers_fit, is_closure, is_zero, tracer_names
+from ..keywords import (
+    GRAVITY,
+    REFERENCE_DENSITY,
+    Coefficient,
+    check_flags,
+    check_layers_fit,
+    is_closure,
+    is_zero,
+    new_tracers,
+)
 from ..model import Budget
 from ..seawater import density_of
 from ..single_form import SingleFormModel
@@ -106,6 +115,7 @@ class NonHydrostatic(SingleFormModel):
         dt: float | None = None,
         time: Constant | None = None,
     ) -> None:
+        check_flags(nonlinear=nonlinear, rigid_lid=rigid_lid)
         super().__init__(base, "P1DG", dt, time, gravity, reference_density)
         if base.curved:
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
@@ -116,7 +126,7 @@ class NonHydrostatic(SingleFormModel):
         self._fluid = fluid = terms.Fluid(self.mesh, self.gravity, rigid_lid, nonlinear)
         self.depth, self.velocity, self.pressure = self.mesh.depth, fluid.velocity, fluid.pressure
         self.elevation, self._shown = Function(FunctionSpace(base, "P1"), "elevation"), 0
-        self.tracers = {name: Function(fluid.scalars, name) for name in tracer_names(tracers)}
+        self.tracers = new_tracers(tracers, fluid.scalars)
         self.equation_of_state = density_of(density, self.tracers, height(self.mesh))[1]
         self._level = self.pressure
         self._open(boundaries)

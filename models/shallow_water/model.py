@@ -31,7 +31,7 @@ from ... import (
     replace,
     restoring,
 )
-from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, is_zero, positive, tracer_names
+from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_zero, new_tracers, positive
 from ..model import Budget
 from ..single_form import SingleFormModel
 from . import drying, terms
@@ -88,6 +88,7 @@ class ShallowWater(SingleFormModel):
             raise InputError(f"pair names the velocity's element and the elevation's, as 'P1DG-P2' does, not {pair!r}.")
         if flux not in ("riemann", "centred"):
             raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
+        check_flags(nonlinear=nonlinear, limiter=limiter, wetting_drying=wetting_drying)
         super().__init__(base, "P1DG", dt, time, gravity, reference_density)
         self.mesh, self.pair, self.wetting_drying = base, pair, wetting_drying
         self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
@@ -102,7 +103,7 @@ class ShallowWater(SingleFormModel):
         shore = drying.shore(self.depth, positive("film", film)) if wetting_drying else ()
         self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", *shore)
         self._coefficients.element = f"P{sea.degree}DG"
-        self.tracers = {name: Function(self.elevation.space, name) for name in tracer_names(tracers)}
+        self.tracers = new_tracers(tracers, self.elevation.space)
         if limiter and self.tracers and level.space != level.space.broken():
             raise InputError(f"the limiter needs discontinuous tracers, and those of {pair} are {level.space}.")
         self._limited = limiter

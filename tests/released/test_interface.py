@@ -1,7 +1,9 @@
 """interface.txt lists all that is public. A line may be added to it, but never changed or removed."""
 
 import ast
+import contextlib
 import inspect
+import io
 import re
 from pathlib import Path
 
@@ -9,8 +11,8 @@ import numpy as np
 from formlang.models.benchmarks.suite import BENCHMARKS
 from formlang.models.cases.case import BUILT_IN
 from formlang.models.cases.formulas import FUNCTIONS
-from formlang.models.cases.schema import CASE
-from formlang.models.cli import COMMANDS, parser_of
+from formlang.models.cases.schema import CASE, MODELS
+from formlang.models.cli import COMMANDS, main, parser_of
 from formlang.models.commands.verify import all_cases
 
 import formlang as fl
@@ -73,6 +75,12 @@ def flags(command):
     return [f"formlang {command} {flag}" for a in commands.choices[command]._actions[1:] for flag in a.option_strings]
 
 
+def terms(model):
+    with contextlib.redirect_stdout(io.StringIO()) as listing:
+        main(["show", model])
+    return [f"term of {model}: {line.removesuffix(' (implicit)')}" for line in listing.getvalue().splitlines()]
+
+
 def members(root):
     """Those in the manual's table, each of which must exist."""
     objects, page = samples(), (root / "docs/compatibility.md").read_text()
@@ -88,6 +96,7 @@ def interface(root):
     lines = [line for name, value in values for line in with_arguments(name, value)]
     lines += [*keys(CASE, "case"), *(f"case function {name}" for name in FUNCTIONS)]
     lines += [line for command in COMMANDS for line in (f"formlang {command}", *flags(command))]
+    lines += [line for model in MODELS for line in terms(model)]
     for command, names in (("run", BUILT_IN), ("verify", all_cases()), ("bench", BENCHMARKS)):
         lines += [f"formlang {command} {name}" for name in names]
     return sorted(lines)
