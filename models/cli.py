@@ -42,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _notice
         try:
-            return int(parsed.run(parsed))
+            status = int(parsed.run(parsed))
+            sys.stdout.flush()
+            return status
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             status = 1

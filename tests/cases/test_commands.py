@@ -27,6 +27,6 @@ def test_an_interruption_and_a_closed_pipe_give_no_traceback(monkeypatch, capsys
 
     monkeypatch.setattr("formlang.models.commands.cases.run", interrupt)
     assert main(["cases"]) == 1 and capsys.readouterr().err == "Interrupted.\n"
-    process = subprocess.Popen([sys.executable, "-u", "-m", "formlang", "cases"], stdout=-1, stderr=-1)
+    process = subprocess.Popen([sys.executable, "-E", "-m", "formlang", "cases"], stdout=-1, stderr=-1)
     process.stdout.close()
     assert process.stderr.read() == b"" and process.wait() == 1
