@@ -165,7 +165,7 @@ def test_library_functions():
     random = np.random.default_rng(6)
     c = field(fl.FunctionSpace(distorted(), "P1DG"), random, 0.1, 0.9)
     names = "cos tan asin acos atan sinh cosh asinh atanh log erf erfc gamma sign floor ceiling sec cot Heaviside"
-    terms = [getattr(sympy, name)(c) for name in names.split()] + [fl.atan2(c, 1 - c), c**0.3, 2**c, fl.Min(c, 0.5)]
+    terms = [getattr(sympy, name)(c) for name in names.split()] + [fl.atan2(c, 1 - c), c**0.3, 2**c, fl.Min(c, 1 - c)]
     check(sum((k + 1) * term for k, term in enumerate(terms)) * fl.TestFunction(c) * fl.dx, random)
 
 

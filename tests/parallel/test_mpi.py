@@ -51,3 +51,21 @@ def test_a_failure_stops_every_rank_with_its_message(work, message, tmp_path):
     assert done.returncode != 0
     assert message in done.stderr
     assert not (tmp_path / "result.npz").exists()
+
+
+def test_a_run_resumes_on_another_number_of_ranks(root, tmp_path):
+    case = root / "tests/released/format-1/baroclinic/case.toml"
+    common = ["-m", "formlang", "run", case, "--set=initial.elevation=x / 1e4", "--set=physics.tolerance=1e-12"]
+    for ranks, folder, *more in (
+        (1, "whole", "--set=time.end=180"),
+        (2, "parts"),
+        (3, "parts", "--set=time.end=180", "--resume"),
+    ):
+        done = launch(ranks, *common, "--out", tmp_path / folder, *more)
+        assert done.returncode == 0, done.stderr
+    whole, parts = (
+        np.loadtxt(tmp_path / name / "stations.csv", delimiter=",", skiprows=1, usecols=(0, 2, 3, 5))
+        for name in ("whole", "parts")
+    )
+    assert whole[:, 0].tolist() == [0, 60, 120, 180] and np.ptp(whole[:, 1]) > 0.01
+    assert np.abs(whole - parts).max() < 1e-9
