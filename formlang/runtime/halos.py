@@ -1,5 +1,6 @@
 """The copies that a process holds of its neighbours' columns."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,30 +18,39 @@ class Halo:
     def __init__(self, layout: Layout, owners: Ints) -> None:
         partner = layout.geometry.topology.partner[layout.owned]
         beside = np.where(partner >= 0, owners[partner // 3], -1)
-        #: For each neighbouring rank, the (block, lane) of what it needs and of what it sends.
-        self.routes = []
-        for rank in np.unique(owners[layout.halo]).tolist():
-            sent = np.sort(layout.owned[(beside == rank).any(1)])
-            received = layout.halo[owners[layout.halo] == rank]
-            self.routes.append((rank, *(np.divmod(layout.slots[cells], layout.lanes) for cells in (sent, received))))
+        self._ranks = np.unique(owners[layout.halo]).tolist()
+        #: For each neighbouring rank, the slots that it needs and those that it fills.
+        self._sent = [layout.slots[np.sort(layout.owned[(beside == rank).any(1)])] for rank in self._ranks]
+        self._received = [layout.slots[layout.halo[owners[layout.halo] == rank]] for rank in self._ranks]
+        self._known: dict[tuple[int, ...], list[list[Ints]]] = {}
 
     def exchange(self, storages: list[Floats]) -> None:
         """Refresh the halo of fields stored as (component, block, layer, node, level, lane)."""
         communicator = world().communicator
+        parts: list[Any] = [(data.reshape(-1), *self._positions(data.shape)) for data in storages]
         requests, buffers = [], []
-        for rank, (blocks, lanes), (halo_blocks, _) in self.routes:
-            outgoing = np.concatenate([data[:, blocks, ..., lanes].reshape(len(blocks), -1) for data in storages], 1)
-            incoming = np.empty((len(halo_blocks), outgoing.shape[1]))
-            buffers.append((incoming, np.ascontiguousarray(outgoing)))
-            requests += [communicator.Irecv(incoming, rank), communicator.Isend(buffers[-1][1], rank)]
+        for route, rank in enumerate(self._ranks):
+            outgoing = np.concatenate([flat.take(sent[route]) for flat, sent, _ in parts])
+            incoming = np.empty(sum(len(received[route]) for _, _, received in parts))
+            buffers.append((incoming, outgoing))
+            requests += [communicator.Irecv(incoming, rank), communicator.Isend(outgoing, rank)]
         for request in requests:
             request.Wait()
-        for (_, _, (blocks, lanes)), (incoming, _) in zip(self.routes, buffers):
-            start = 0
-            for data in storages:
-                column = data[:, 0, ..., 0]
-                data[:, blocks, ..., lanes] = incoming[:, start : start + column.size].reshape(-1, *column.shape)
-                start += column.size
+        for route, (incoming, _) in enumerate(buffers):
+            for flat, _, received in parts:
+                places = received[route]
+                flat[places], incoming = incoming[: len(places)], incoming[len(places) :]
+
+    def _positions(self, shape: tuple[int, ...]) -> list[list[Ints]]:
+        """Where those slots' values lie in a flattened storage, found once for each shape."""
+        if shape not in self._known:
+            components, blocks, lanes, column = shape[0], shape[1], shape[-1], math.prod(shape[2:-1])
+            within = lanes * (blocks * column * np.arange(components)[:, None] + np.arange(column)).ravel()
+            self._known[shape] = [
+                [((slots // lanes * column * lanes + slots % lanes)[:, None] + within).ravel() for slots in routes]
+                for routes in (self._sent, self._received)
+            ]
+        return self._known[shape]
 
 
 def refresh_halos(fields: Sequence[Any]) -> None:

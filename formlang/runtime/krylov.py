@@ -71,7 +71,7 @@ class BiCGStab:
                 rho = self._pass(_START)[0]
             elif squared > goal:
                 scalars[2], rho = next_rho / rho * alpha / omega, next_rho
-                self._pass(_TURN)
+                self._call.sweep(*_TURN)
         return squared <= goal < math.inf
 
     def _pass(self, step: tuple[int, int]) -> list[float]:
