@@ -69,7 +69,8 @@ _SCHEMES = {
 }
 #: The least that the matrices take.
 _BYTES_A_PRISM = 5000
-_MOST_SWEEPS, _STEADY_TOLERANCE = 300, 1e-7
+#: Sweeps towards a steady state go on for as long as their change halves within so many.
+_PATIENCE, _STEADY_TOLERANCE = 200, 1e-7
 #: A closure goes as up to the fourth power of the shear, so taken whole it swings between mixed and layered water.
 _CLOSURE_SHARE = 0.3
 #: The automatic step lets a surface wave cross this many cells, and the flow half a cell.
@@ -154,15 +155,19 @@ class NonHydrostatic(SingleFormModel):
         lag, level = self._lagged(), self._mean_surface_pressure()
         self._inverse_step.assign(1e-12)
         with restoring(unknowns):
-            for sweep in range(_MOST_SWEEPS):
+            sweep, last_gain, mark = 0, 0, np.inf
+            while sweep - last_gain < _PATIENCE:
                 before = self.velocity.values
                 lag(bool(sweep))
                 solver.solve()
                 if closed:
                     self.pressure.values += level - self._mean_surface_pressure()
-                if np.abs(self.velocity.values - before).max() <= _STEADY_TOLERANCE * np.abs(before).max() + 1e-14:
+                change, sweep = np.abs(self.velocity.values - before).max(), sweep + 1
+                if change <= _STEADY_TOLERANCE * np.abs(before).max() + 1e-14:
                     return self._show_elevation()
-            raise SolverError(f"the flow has not settled in {_MOST_SWEEPS} sweeps. Step it in time instead.")
+                if change < mark / 2:
+                    last_gain, mark = sweep, change
+            raise SolverError(f"the flow has not settled in {sweep} sweeps. Step it in time instead.")
 
     def stable_step(self) -> float:
         """The scheme is implicit, so this is a limit of accuracy."""

@@ -96,3 +96,22 @@ def test_one_wall_needs_no_list():
     model = nonhydrostatic.ekman_model(vertical_viscosity=1, coriolis=0, no_slip="bottom")
     model.solve_steady()
     assert model.velocity.at([40, 30, 0])[1] == pytest.approx(nonhydrostatic.STRESS / 1000 * 100, rel=1e-5)
+
+
+def test_a_steady_solve_goes_on_only_while_it_gains():
+    """With a viscosity in proportion to shear^power, each sweep multiplies the error by 0.7 - 0.3 power."""
+    power, shear = fl.Constant(-0.94), 0.01
+
+    def closure(model):
+        return nonhydrostatic.STRESS / 1000 / shear * (fl.absolute(fl.dz(model.velocity[1])) / shear) ** power
+
+    model = nonhydrostatic.ekman_model(vertical_viscosity=closure, coriolis=0, no_slip="bottom")
+    start = [0, 1.1 * shear * (fl.height(model.mesh) + 100), 0]
+    model.velocity.interpolate(start)
+    model.solve_steady()
+    assert model.velocity.at([40, 30, 0])[1] == pytest.approx(100 * shear, rel=1e-4)
+    power.assign(6)
+    model.velocity.interpolate(start)
+    with pytest.raises(fl.SolverError, match="has not settled"):
+        model.solve_steady()
+    assert model.velocity.at([40, 30, 0])[1] == pytest.approx(110 * shear)
