@@ -47,3 +47,8 @@ def check_memory(size: float, what: str) -> None:
     """Refuse to allocate more bytes than this machine has."""
     if size > (available := _memory()):
         raise MeshError(f"{what} need {size / 1e9:,.1f} GB or more, and this machine has {available / 1e9:,.1f} GB.")
+
+
+def check_prisms_fit(columns: int, layers: int, bytes_a_prism: float, processes: int) -> None:
+    """Refuse prisms for whose share a process has no room, given the least that it needs for one."""
+    check_memory(bytes_a_prism * columns * layers / processes, f"{columns:,} columns of {layers:,} layers")

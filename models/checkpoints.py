@@ -31,7 +31,9 @@ def _alike(there: np.ndarray, here: np.ndarray) -> bool:
 def save_checkpoint(model: Model, path: str | Path, *, notes: Mapping[str, Any] | None = None) -> None:
     """Write the model's mesh and state, atomically. `notes`, any JSON values, come back from `load_checkpoint`."""
     try:
-        header = {"notes": json.loads(json.dumps(dict(notes or {})))}
+        header = {"notes": dict(notes or {})}
+        # Only one process writes, but all must refuse.
+        json.dumps(header)
     except (TypeError, ValueError) as error:
         raise InputError(f"notes must be a dict of what JSON can hold: {error}.") from None
     header["identity"] = _identity(model)

@@ -74,8 +74,7 @@ class Coefficients:
         """The elevation, the velocity and the discharge outside, zero where they are not given."""
 
         def field(name: str) -> Function:
-            value = getattr(boundary, name)
-            data = self.take(f"{name} at {tag}", 0 if value is None else value, vector=name == "velocity")
+            data = self.take(f"{name} at {tag}", getattr(boundary, name), vector=name == "velocity")
             if not isinstance(data, Function):
                 raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
             return data
@@ -110,7 +109,7 @@ class Coefficients:
     def _checked(self, name: str, value: Expression, vector: bool) -> Expression:
         if is_zero(value) and not isinstance(value, bool):
             return as_vector([0, 0]) if vector else as_expression(0)
-        if isinstance(value, str | bool | Mapping) or np.size(value if isinstance(value, np.ndarray) else 0) > 2:
+        if isinstance(value, str | bool | Mapping) or (isinstance(value, np.ndarray) and value.size > 2):
             raise InputError(f"{name} takes a number, an expression or a Function, not {value!r}.")
         if isinstance(value, list | tuple) and len(value) == 2 and vector:
             return east_north(value[0], value[1], self._model.base)

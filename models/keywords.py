@@ -7,15 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import (
-    Constant,
-    Expression,
-    Function,
-    FunctionSpace,
-    InputError,
-    world,
-)
-from ..arrays import check_memory
+from .. import Constant, Expression, Function, FunctionSpace, InputError, world
+from ..arrays import check_prisms_fit
 
 GRAVITY = 9.81
 REFERENCE_DENSITY = 1025.0
@@ -65,5 +58,4 @@ def new_tracers(tracers: Iterable[str] | str | None, space: FunctionSpace) -> Ma
 
 def check_layers_fit(mesh: Any, bytes_a_prism: float) -> None:
     """Refuse prisms for which a model has no room, given the least that it needs for one."""
-    columns = len(mesh.triangles)
-    check_memory(bytes_a_prism * columns * mesh.layers / world().size, f"{columns:,} columns of {mesh.layers:,} layers")
+    check_prisms_fit(len(mesh.triangles), mesh.layers, bytes_a_prism, world().size)

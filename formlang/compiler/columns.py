@@ -162,7 +162,7 @@ class ColumnSystems:
     def entry(self, emitter: Emitter, dofs: tuple[Dof, ...]) -> str | None:
         """Where a matrix entry goes, unless it belongs to a copy or to another column."""
         test, trial = dofs
-        (number, copy, row_place) = self._homes[self._member(test)]
+        number, copy, row_place = self._homes[self._member(test)]
         column_place = self._homes[self._member(trial)][2]
         if copy or (emitter.code.lateral and trial.side):
             return None

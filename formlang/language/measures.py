@@ -113,7 +113,7 @@ def _default_degree(sources: list[Source], region: Region) -> tuple[int, int]:
         return 6, 6
     horizontal = max(1, *(space.degree for space in spaces))
     vertical = max(1, *(space.vertical_degree for space in spaces))
-    return 2 * horizontal + (region.lateral), 2 * vertical + 1
+    return 2 * horizontal + region.lateral, 2 * vertical + 1
 
 
 dx = Measure("dx", (Region.CELL,))

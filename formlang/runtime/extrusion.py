@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, check_memory
+from ..arrays import Floats, check_prisms_fit
 from ..errors import FormError, MeshError
 from ..language.spaces import Domain, FunctionSpace
 from ..language.tensors import Expression
@@ -80,7 +80,7 @@ def _fractions(layers: int | Sequence[float], columns: int) -> Floats:
         check_count("layers", layers, 1)
         count = int(layers)  # type: ignore[arg-type]
         # The least that any use of the mesh needs: one linear field.
-        check_memory(48 * columns * count / world().size, f"{columns:,} columns of {count:,} layers")
+        check_prisms_fit(columns, count, 48, world().size)
         return np.linspace(0, 1, count + 1)
     try:
         fractions = np.array(layers, float)

@@ -33,15 +33,7 @@ from ... import (
 )
 from .. import Baroclinic
 from ..keywords import GRAVITY, REFERENCE_DENSITY
-from .checks import (
-    FLOW,
-    Check,
-    Verification,
-    fitted_orders,
-    l2_error,
-    mesh_size,
-    order_checks,
-)
+from .checks import FLOW, Check, Verification, fitted_orders, l2_error, mesh_size, order_checks
 
 
 def gravity_wave_orders(sizes: Sequence[float], degree: int = 1) -> dict[str, float]:

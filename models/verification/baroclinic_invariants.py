@@ -26,13 +26,7 @@ from ... import (
 )
 from .. import Baroclinic
 from ..keywords import GRAVITY
-from .checks import (
-    Check,
-    Verification,
-    budget_drifts,
-    drift_checks,
-    largest_departure,
-)
+from .checks import Check, Verification, budget_drifts, drift_checks, largest_departure
 
 
 def depth_mean_mismatch(model: Baroclinic) -> float:

@@ -14,14 +14,7 @@ from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.running import Run
 from ..cases.stations import read_station_series
-from .checks import (
-    DAY,
-    Check,
-    Verification,
-    budget_drifts,
-    largest_departure,
-    outside_data,
-)
+from .checks import DAY, Check, Verification, budget_drifts, largest_departure, outside_data
 
 
 def thacker_bowl(cells: int, steps: int, **keywords: Any) -> dict[str, float]:

@@ -25,15 +25,7 @@ from ... import (
     sqrt,
 )
 from .. import ShallowWater
-from .checks import (
-    FLOW,
-    Check,
-    Verification,
-    fitted_orders,
-    l2_error,
-    mesh_size,
-    order_checks,
-)
+from .checks import FLOW, Check, Verification, fitted_orders, l2_error, mesh_size, order_checks
 
 ROSSBY = 0.1
 

@@ -17,10 +17,7 @@ from ... import (
     sin,
 )
 from .. import isopycnal_diffusion
-from .checks import (
-    Check,
-    Verification,
-)
+from .checks import Check, Verification
 
 
 def isopycnal_checks(size: float = 1e5, layers: int = 8, steps: int = 20) -> list[Check]:

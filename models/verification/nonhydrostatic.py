@@ -25,13 +25,7 @@ from ... import (
 )
 from .. import Baroclinic, NonHydrostatic, gent, munk_anderson, pacanowski_philander, smagorinsky
 from ..keywords import GRAVITY
-from .checks import (
-    Check,
-    Verification,
-    fitted_orders,
-    l2_error,
-    mesh_size,
-)
+from .checks import Check, Verification, fitted_orders, l2_error, mesh_size
 
 CORIOLIS, STRESS = 2 * 7.292e-5 * 0.5**0.5, 1.3 * 1.4e-3 * 100
 

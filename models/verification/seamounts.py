@@ -10,15 +10,7 @@ from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.forcing import Forcing
 from ..model import Model
-from .checks import (
-    DAY,
-    FLOW,
-    Check,
-    Verification,
-    fitted_orders,
-    l2_error,
-    order_checks,
-)
+from .checks import DAY, FLOW, Check, Verification, fitted_orders, l2_error, order_checks
 
 RADIUS, DEPTH = 6372e3, 4500.0
 #: East, north and up at the summit.

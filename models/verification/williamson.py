@@ -30,15 +30,7 @@ from ... import (
 )
 from ...mesh.data import lonlat_to_sphere
 from .. import ShallowWater
-from .checks import (
-    DAY,
-    Check,
-    Verification,
-    fitted_order,
-    l2_error,
-    order_checks,
-    outside_data,
-)
+from .checks import DAY, Check, Verification, fitted_orders, l2_error, order_checks, outside_data
 
 RADIUS, ROTATION, GRAVITY = 6_371_220.0, 7.292e-5, 9.80616
 SPEED = 2 * np.pi * RADIUS / (12 * DAY)
@@ -123,7 +115,7 @@ def orders(
 ) -> dict[str, float]:
     """The fitted order of each error of a case."""
     errors = [case(sphere(level, shuffled), pair, tilt, days) for level in levels]
-    return {name: fitted_order([2.0**-level for level in levels], [e[name] for e in errors]) for name in errors[0]}
+    return fitted_orders(errors[0], [2.0**-level for level in levels], [list(row.values()) for row in errors])
 
 
 def mountain(level: int, **keywords: Any) -> ShallowWater:

@@ -84,3 +84,9 @@ def test_a_damaged_or_newer_checkpoint_changes_nothing(tmp_path, monkeypatch):
     with pytest.raises(fl.InputError, match="this formlang reads up to"):
         load_checkpoint(ocean, path)
     assert ocean.tracers["T"].extremes() == (0, 0)
+
+
+def test_notes_come_back(tmp_path):
+    notes = {"tide": "spring", "gauges": [1, 2.5], "spin-up": {"done": True}}
+    save_checkpoint(small_ocean(), tmp_path / "state.zip", notes=notes)
+    assert load_checkpoint(small_ocean(), tmp_path / "state.zip") == notes

@@ -46,3 +46,9 @@ def test_a_stored_run_is_drawn_and_resumed(stored, tmp_path):
     assert (
         max(b["relative_error"] for b in json.loads((folder / "summary.json").read_text())["budgets"].values()) < 1e-12
     )
+
+
+def test_a_newer_summary_is_refused(tmp_path, capsys):
+    (tmp_path / "summary.json").write_text(json.dumps({"format_version": SUMMARY_VERSION + 1}))
+    assert main(["plot", str(tmp_path)]) != 0
+    assert f"this formlang reads up to {SUMMARY_VERSION}" in capsys.readouterr().err

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import functools
 import inspect
 import io
 import re
@@ -22,6 +23,7 @@ LISTED = Path(__file__).with_name("interface.txt").read_text().splitlines()
 EXPORTED = {f"{module.__name__}.{name}": getattr(module, name) for module in (fl, models) for name in module.__all__}
 
 
+@functools.cache
 def samples():
     """An object of each kind that has public members."""
     base = fl.rectangle_mesh(1, 1, 1, 1)
@@ -30,24 +32,11 @@ def samples():
     with fl.profile() as timings:
         fl.assemble(form)
     study = models.compare_pairs("steady-wave", "P1DG-P1DG", resolutions=[2], spectrum=False)
-    objects = [
-        *(
-            base,
-            ocean.mesh,
-            c.space,
-            c,
-            *form.tests,
-            fl.Constant(1),
-            form,
-            ocean.equations,
-            fl.as_scheme("euler"),
-            fl.world(),
-        ),
-        *(fl.as_scheme("ars222"), fl.Solver(form, c), fl.Limiter(c), fl.ColumnRange(c), *timings.values()),
-        fl.TimeStepper(fl.Dt(c) * fl.TestFunction(c) * fl.dx, c, scheme="euler", dt=1),
-        *(ocean, models.ShallowWater(base, depth=1), models.NonHydrostatic(base, depth=1, layers=1)),
-        *(ocean.budgets()["volume"], models.vertical_profile(ocean, 1, (0.3, 0.2)), study, *study.convergence),
-    ]
+    objects = [base, ocean.mesh, c.space, c, *form.tests, fl.Constant(1), form, ocean.equations, fl.world()]
+    objects += [fl.as_scheme("euler"), fl.as_scheme("ars222"), fl.Solver(form, c), fl.Limiter(c), fl.ColumnRange(c)]
+    objects += [fl.TimeStepper(fl.Dt(c) * fl.TestFunction(c) * fl.dx, c, scheme="euler", dt=1), *timings.values()]
+    objects += [ocean, models.ShallowWater(base, depth=1), models.NonHydrostatic(base, depth=1, layers=1)]
+    objects += [ocean.budgets()["volume"], models.vertical_profile(ocean, 1, (0.3, 0.2)), study, *study.convergence]
     return {type(sample).__name__: sample for sample in objects}
 
 
