@@ -27,6 +27,9 @@ from ... import (
 from .. import Baroclinic
 from ..keywords import GRAVITY
 from .checks import Check, Verification, budget_drifts, drift_checks, largest_departure
+from .potential_energy import reference_potential_energy
+
+LOCK_LENGTH, LOCK_DEPTH, LOCK_END = 64e3, 20.0, 17 * 3600.0
 
 
 def depth_mean_mismatch(model: Baroclinic) -> float:
@@ -81,24 +84,37 @@ def speed_over_seamount(size: float, layers: int, end: float, **options: Any) ->
     return largest_departure(model.velocity)
 
 
-def lock_exchange(columns: int, layers: int) -> dict[str, float]:
-    """How far each front has run after 17 hours, over theory, and the largest overshoot on the way."""
-    length, depth, end = 64e3, 20.0, 17 * 3600.0
-    width = length / columns
-    base = rectangle_mesh(columns, 1, length, width, origin=(-length / 2, 0))
+def lock_model(columns: int, rows: int, layers: int, viscosity: float) -> Baroclinic:
+    """The lock exchange at its start, on columns x rows squares."""
+    base = rectangle_mesh(columns, rows, LOCK_LENGTH, rows * LOCK_LENGTH / columns, origin=(-LOCK_LENGTH / 2, 0))
     model = Baroclinic(
         base,
-        depth=depth,
+        depth=LOCK_DEPTH,
         layers=layers,
         tracers=["T"],
         density=lambda T: -0.2 * (T - 5),
         reference_density=1000,
-        viscosity=1,
+        viscosity=viscosity,
         vertical_viscosity=1e-4,
         limiter=True,
     )
-    x, temperature = SpatialCoordinate(model.mesh)[0], model.tracers["T"]
-    temperature.project(conditional(x < 0, 5, 30))
+    model.tracers["T"].project(conditional(SpatialCoordinate(model.mesh)[0] < 0, 5, 30))
+    return model
+
+
+def lock_mixing(columns: int = 32, rows: int = 2, layers: int = 10, viscosity: float = 1000) -> float:
+    """The relative growth of the reference potential energy in 17 hours. With no diffusivity it is all numerical."""
+    model = lock_model(columns, rows, layers, viscosity)
+    first = reference_potential_energy(model)
+    model.advance(LOCK_END)
+    return reference_potential_energy(model) / first - 1
+
+
+def lock_exchange(columns: int, layers: int) -> dict[str, float]:
+    """How far each front has run after 17 hours, over theory, and the largest overshoot on the way."""
+    length, width, depth, end = LOCK_LENGTH, LOCK_LENGTH / columns, LOCK_DEPTH, LOCK_END
+    model = lock_model(columns, 1, layers, viscosity=1)
+    temperature = model.tracers["T"]
     start, overshoot = model.budgets(), 0.0
     while model.t < end:
         model.step(end)
@@ -181,6 +197,7 @@ def _lock_checks() -> list[Check]:
         *fronts,
         Check("overshoot", found["overshoot"], "0", high=1e-9),
         Check("tracer mass", found["tracer mass"], "0", high=1e-12),
+        Check("growth of the reference potential energy, 32 x 2 x 10", lock_mixing(), "0", 0, 6e-6),
     ]
 
 
@@ -197,6 +214,6 @@ CASES = [
         "baroclinic-conservation", "Budgets and consistency over 500 steps of a large wave", _conservation_checks
     ),
     Verification("seamount-at-rest", "A linear stratification at rest over a 90% seamount", _rest_checks),
-    Verification("lock-exchange", "Fronts and bounds of the lock exchange", _lock_checks),
+    Verification("lock-exchange", "Fronts, bounds and mixing of the lock exchange", _lock_checks),
     Verification("tidal-channel", "The salt budget of a 3D channel with a tide and a river", _channel_checks),
 ]
