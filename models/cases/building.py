@@ -7,18 +7,22 @@ from typing import Any
 
 from ... import Expression, Function, FunctionSpace, InputError, cos, latitude, max_value, models, sin
 from ...errors import choices
+from ...io.notices import notice
 from ..closures import CLOSURES
 from ..model import Model
 from ..seawater import EQUATIONS_OF_STATE
 from .case import Case
 from .forcing import Forcing, is_file, stress_of_wind
 from .formulas import Formula
+from .initial import InitialState
 from .meshing import build_mesh
 from .schema import CASE, MODELS
 
 EARTH_ROTATION = 7.292115e-5
 _RAMPED = ("wind_stress", "air_pressure", "tidal_potential")
 _GRIDDED = {"wind": "wind", "wind_stress": "wind_stress", "air_pressure": "pressure"}
+#: Levels that differ by less than this, in m, get no notice.
+_SAME_LEVEL = 0.01
 
 
 def build_model(case: Case, checkpoint: Path | None = None) -> tuple[Model, Forcing]:
@@ -42,7 +46,7 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[Model, Forc
             raise InputError(f"{origins.get(name, f'physics.{name}')} does not apply to the model {case.model!r}.")
     for name, setting in case.get("physics", {}).items():
         value, keyword = _physics(name, setting, forcing), "wind_stress" if name == "wind" else name
-        keywords[keyword] = forcing.ramp * value if keyword in _RAMPED else value
+        keywords[keyword] = forcing.ramp.force(keyword, value) if keyword in _RAMPED else value
     model = kind(forcing.base, **keywords)
     starts = [
         (model.fields[name], setting, f"initial.{name}") for name, setting in sorted(case.get("initial", {}).items())
@@ -52,6 +56,10 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[Model, Forc
     ]
     for field, setting, key in starts:
         _start(field, forcing.value(setting, key, field.mesh, vector=bool(field.shape)))
+    if case.get("initial"):
+        state = InitialState(model, case.get("physics.nonlinear", True))
+        forcing.ramp.start_from(state)
+        _notice_lost_levels(forcing, state)
     return model, forcing
 
 
@@ -85,7 +93,8 @@ def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
         return setting
     if kind == "number":
         return case.to_count(setting, key) if name == "degree" else case.to_number(setting, key)
-    if isinstance(setting, str) and not is_file(setting) and "z" in Formula(setting, key).names:
+    formula = isinstance(setting, str) and not is_file(setting)
+    if formula and name not in _RAMPED and kind != "vector" and "z" in Formula(setting, key).names:
         return lambda model: forcing.value(setting, key, model.mesh)
     value = forcing.value(setting, key, vector=kind == "vector", gridded=_GRIDDED.get(name, ""))
     return stress_of_wind(value) if name == "wind" else value
@@ -106,19 +115,48 @@ def _density(formula: Formula, case: Case) -> Callable[..., Expression]:
     return density
 
 
+def _tag(name: str, forcing: Forcing) -> Any:
+    tag = int(name) if name.lstrip("-").isdigit() and name not in forcing.base.tags else name
+    forcing.base.resolve_tag(tag)
+    return tag
+
+
+def _notice_lost_levels(forcing: Forcing, state: InitialState) -> None:
+    """A tide, and the sea beyond a radiating boundary, lie about zero unless the boundary has an elevation."""
+    for name, settings in forcing.case.get("boundary", {}).items():
+        tag, tide = _tag(name, forcing), settings.get("tide")
+        if "elevation" in settings or not (tide or settings.get("radiation")):
+            continue
+        if abs(level := state.mean_along(tag, state.level)) < _SAME_LEVEL:
+            continue
+        if tide and (
+            forcing.has_mean_level(tide) or abs(level - state.mean_along(tag, forcing.tide(tide, tag))) < _SAME_LEVEL
+        ):
+            continue
+        notice(
+            f"boundary.{name}",
+            f"the water starts at {level:.4g} m here, but the mean level outside is 0, and the water will go to that. "
+            f"To keep the level, set boundary.{name}.elevation.",
+        )
+
+
 def _boundaries(case: Case, forcing: Forcing) -> dict[Any, dict[str, Any]]:
-    boundaries = {}
+    boundaries, ramp = {}, forcing.ramp
     for name, settings in case.get("boundary", {}).items():
-        tag = int(name) if name.lstrip("-").isdigit() and name not in forcing.base.tags else name
-        forcing.base.resolve_tag(tag)
-        given: dict[str, Any] = {"radiation": settings.get("radiation", False)}
+        tag, radiation = _tag(name, forcing), settings.get("radiation", False)
+        given: dict[str, Any] = {"radiation": radiation}
         for part in ("elevation", "velocity", "discharge"):
             if part in settings:
-                given[part] = forcing.ramp * forcing.value(
-                    settings[part], f"boundary.{name}.{part}", vector=part == "velocity"
-                )
+                given[part] = forcing.value(settings[part], f"boundary.{name}.{part}", vector=part == "velocity")
         if "tide" in settings:
-            given["elevation"] = given.get("elevation", 0) + forcing.ramp * forcing.tide(settings["tide"], tag)
+            given["elevation"] = given.get("elevation", 0) + forcing.tide(settings["tide"], tag)
+        # Radiation takes what is not given as zero, and the ramp leads to that zero as to any other value.
+        if "elevation" in given or radiation:
+            given["elevation"] = ramp.elevation(given.get("elevation"))
+        if "velocity" in given or (radiation and "discharge" not in given):
+            given["velocity"] = ramp.velocity(given.get("velocity"))
+        if "discharge" in given:
+            given["discharge"] = ramp.discharge(given["discharge"], tag)
         given["tracers"] = {
             tracer: forcing.value(value, f"boundary.{name}.tracers.{tracer}")
             for tracer, value in settings.get("tracers", {}).items()

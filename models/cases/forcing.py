@@ -3,7 +3,6 @@
 What changes in time is held in Constants and Functions that follow the model's time.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +31,7 @@ from ...io.series import read_series
 from ...io.tides import read_tidal_potential, read_tide
 from .case import Case
 from .formulas import Formula
+from .ramp import Ramp
 
 AIR_DENSITY = 1.22
 _GRIDDED, _SERIES = (".nc", ".nc4", ".cdf", ".grd"), (".csv", ".txt", ".dat", ".tsv")
@@ -49,15 +49,7 @@ class Forcing:
         self.case, self.base, self.time = case, base, Constant(case.start, "t")
         self.depth: Expression = base.depth
         self._vertices = FunctionSpace(base, "P1")
-
-    @cached_property
-    def ramp(self) -> Expression:
-        """The factor by which forcing is switched on."""
-        if (span := self.case.duration("time.ramp")) is None:
-            return 1
-        ramp = Constant(0.0, "ramp")
-        self.time.watch(lambda t: ramp.assign(np.tanh(2 * (t - self.case.start) / span)))
-        return ramp
+        self.ramp = Ramp(case, base, self.time)
 
     def variables(self, mesh: Any) -> dict[str, Any]:
         """The names that a formula on this mesh may use."""
@@ -99,6 +91,10 @@ class Forcing:
         parts = np.zeros((2, len(tide.frequencies), len(base.points)))
         parts[..., vertices] = tide.coefficients(numbers)
         return self._harmonic(tide.frequencies, parts, "tide")
+
+    def has_mean_level(self, name: str) -> bool:
+        """Whether a table of constituents has a constant one, such as Z0."""
+        return not read_tide(self.case.file(name)).frequencies.all()
 
     def tidal_potential(self, name: str) -> Expression:
         """The equilibrium tide of a table of constituents."""

@@ -128,10 +128,10 @@ _PHYSICS = {
 }
 _BOUNDARY = {
     "elevation": _field("In m."),
-    "tide": Key("file", "A CSV table of constituents, by node or uniform. It adds to `elevation`."),
+    "tide": Key("file", "A CSV table of constituents, by node or uniform. It adds to `elevation`, its mean level."),
     "velocity": _field("In m/s.", "vector"),
     "discharge": _field("In m3/s, into the domain."),
-    "radiation": Key("flag", "Let waves leave (Flather)."),
+    "radiation": Key("flag", "Let waves leave (Flather). Outside, a level or a flow that is not given is 0."),
     "tracers": Key("table", "The values in water that flows in.", each=_field("The value of that tracer.")),
 }
 PICTURE = {
@@ -157,7 +157,7 @@ _TIME = {
     "step": Key("duration", "By default the stability limit."),
     "scheme": Key("text", "A Runge-Kutta scheme's name; by default the model's own."),
     "start_date": Key("date", "The date, in UTC, at time 0. Files with dates need it."),
-    "ramp": Key("duration", "Forcing grows as tanh(2 t / ramp) from the start."),
+    "ramp": Key("duration", "Forcing grows from the initial state, as tanh(2 (t - start) / ramp)."),
 }
 CASE = Key(
     "table",
