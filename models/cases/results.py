@@ -1,11 +1,14 @@
 """The files of a run."""
 
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
 
 from ... import InputError, __version__, world
+from ...io.checkpoints import read_header
 from ...io.files import flush, write_whole
+from ...io.netcdf import open_dataset
 from ...io.paraview import write_collection, write_vtu
 from ...io.ugrid_output import UgridWriter, Variable
 from ..checkpoints import load_checkpoint, save_checkpoint
@@ -13,6 +16,7 @@ from ..diagnostics import energy
 from ..model import Model
 from .case import Case
 from .meshing import mesh_recipe
+from .resuming import check_unchanged, notes_of
 from .stations import StationWriter
 
 SUMMARY_VERSION = 1
@@ -38,6 +42,28 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{path} has format version {summary['format_version']}, and this formlang reads up to {SUMMARY_VERSION}."
         )
     return summary
+
+
+def check_resumable(case: Case, folder: Path) -> None:
+    """Refuse a case that would give the results in a folder another meaning. One process calls it."""
+    header = read_header(folder / CHECKPOINT)
+    notes = header["notes"]
+    if "records" not in notes:
+        raise InputError(f"{folder / CHECKPOINT} was not written by `formlang run`.")
+    if "settings" not in notes:
+        notes = _recovered_notes(folder, notes["records"][0]["time"])
+    check_unchanged(case, notes, header["numbers"]["t"], folder)
+
+
+def _recovered_notes(folder: Path, start: float) -> dict[str, Any]:
+    """A checkpoint of release 0.1 has no settings. The summary has them all, and fields.nc has the date."""
+    with contextlib.suppress(InputError, KeyError):
+        summary = read_summary(folder)
+        return notes_of(Case(summary["case"], settings=summary["settings"]))
+    settings: dict[str, Any] = {"time.start": start}
+    with contextlib.suppress(InputError, OSError), open_dataset(folder / "fields.nc") as data:
+        settings["time.start_date"] = data["time"].units.partition("since ")[2] or None
+    return {"settings": settings}
 
 
 def _variables(model: Model) -> dict[str, Variable]:
@@ -66,7 +92,6 @@ class Results:
         """Start afresh, in place of the files of any earlier run."""
 
         def clear() -> None:
-            self.folder.mkdir(parents=True, exist_ok=True)
             for name in reversed(_FILES):
                 (self.folder / name).unlink(missing_ok=True)
             for old in self.folder.glob("paraview/fields_*.vtu"):
@@ -78,16 +103,18 @@ class Results:
     def resume(self) -> None:
         """Go on from the checkpoint, and drop what was written after it."""
         self.progress = load_checkpoint(self.model, self.folder / CHECKPOINT)
-        if "records" not in self.progress:
-            raise InputError(f"{self.folder / CHECKPOINT} was not written by `formlang run`.")
         if self.model.t > self.case.end:
             raise InputError(f"the checkpoint is at {self.model.t:g} s, after time.end. Set a later end.")
+        if stations := self.stations:
+            written, places = self.progress["station_bytes"], self.progress.get("stations", {})
+            world().first(lambda: stations.check_continues(written, places))
         self._open()
 
     def _open(self) -> None:
         world().first(lambda: self._fields.begin(len(self.progress["records"])))
         if stations := self.stations:
             world().first(lambda: stations.begin(self.progress["station_bytes"]))
+            self.progress["stations"] = self.progress.get("stations", {}) | stations.places
 
     def record(self) -> None:
         """Append the fields, the budgets and the energy."""
@@ -99,14 +126,20 @@ class Results:
             files = [(record["time"], f"paraview/fields_{k:05d}.vtu") for k, record in enumerate(records)]
             world().first(lambda: (self.folder / "paraview").mkdir(exist_ok=True))
             write_vtu(self.folder / files[-1][1], model.mesh, model.fields)
-            world().first(lambda: write_collection(self.folder / "fields.pvd", files))
+            world().first(lambda: self._collect(files))
+
+    def _collect(self, files: list[tuple[float, str]]) -> None:
+        """An earlier part of the run may have left its ParaView files out."""
+        there = {f"paraview/{path.name}" for path in (self.folder / "paraview").iterdir()}
+        write_collection(self.folder / "fields.pvd", [entry for entry in files if entry[1] in there])
 
     def checkpoint(self) -> None:
         """Save the state, with how far the files are."""
         world().first(lambda: flush(self._fields.path))
         if self.stations:
             self.progress["station_bytes"] = self.stations.flush()
-        save_checkpoint(self.model, self.folder / CHECKPOINT, notes=self.progress | {"recipe": mesh_recipe(self.case)})
+        notes = self.progress | {"recipe": mesh_recipe(self.case)} | notes_of(self.case)
+        save_checkpoint(self.model, self.folder / CHECKPOINT, notes=notes)
 
     def summarise(self, status: str, timings: dict[str, Any]) -> dict[str, Any]:
         """Write summary.json, and return what it holds."""

@@ -16,12 +16,13 @@ from tqdm import tqdm
 
 from ... import InputError, SolverError, world
 from ...io.cells import at_corners, read_layer
+from ...io.locks import check_unlocked, locked
 from ...io.places import map_points
 from ..model import Model
 from .building import build_model
 from .case import Case
 from .pictures import Picture
-from .results import CHECKPOINT, Results, has_results
+from .results import CHECKPOINT, Results, check_resumable, has_results
 
 _MOST_RECORDS = 10**6
 #: No sea flows this fast, in m/s.
@@ -64,12 +65,9 @@ class Run:
     ) -> None:
         self._started = time.perf_counter()
         self.case, self.folder = case, folder
-        found, saved = world().first(lambda: (has_results(folder), (folder / CHECKPOINT).exists()))
-        if found and not (resume or overwrite):
-            raise InputError(f"{folder} holds the results of a run. Give --resume, --overwrite or another --out.")
-        if resume and not saved and (not found or (folder / "summary.json").exists()):
-            raise InputError(f"there is no checkpoint in {folder} to resume from.")
-        self._resuming = resume and saved
+        self._resume, self._overwrite = resume, overwrite
+        world().first(lambda: check_unlocked(folder))
+        self._resuming = world().first(self._check_folder)
         self.model, forcing = build_model(case, folder / CHECKPOINT if self._resuming else None)
         self.model.prepare()
         every = case.duration("output.every", (case.end - case.start) / 10)
@@ -80,15 +78,40 @@ class Run:
         self._results = Results(case, self.model, folder, self._station_times)
         self._timings: dict[str, Any] = {"stepping_s": 0.0}
         self._saved_at: float | None = None
+        #: A step that the case fixes, and the stability limit when this run began, if the step is the longer.
+        self._long_step: tuple[float, float] | None = None
 
     def execute(self, progress: bool = True) -> dict[str, Any]:
-        """Run to the end, and return the summary."""
+        """Run to the end as the folder's only writer, and return the summary."""
+        with contextlib.ExitStack() as stack:
+            world().first(lambda: stack.enter_context(locked(self.folder)))
+            # Another run may have come and gone while the model was built.
+            self._resuming = world().first(self._check_folder)
+            return self._execute(progress)
+
+    def _check_folder(self) -> bool:
+        """Refuse what would spoil earlier results, and say whether there is a checkpoint to go on from."""
+        folder = self.folder
+        found, saved = has_results(folder), (folder / CHECKPOINT).exists()
+        if found and not (self._resume or self._overwrite):
+            raise InputError(f"{folder} holds the results of a run. Give --resume, --overwrite or another --out.")
+        if self._resume and not saved and (not found or (folder / "summary.json").exists()):
+            raise InputError(f"there is no checkpoint in {folder} to resume from.")
+        if self._resume and saved:
+            check_resumable(self.case, folder)
+        return self._resume and saved
+
+    def _execute(self, progress: bool) -> dict[str, Any]:
         model, results, case = self.model, self._results, self.case
         if self._resuming:
             results.resume()
             self._saved_at = model.t
         else:
             results.begin()
+        # Noted now, since a state that has blown up has no limit. Stepping reports a state that has none already.
+        with contextlib.suppress(SolverError):
+            if (step := case.duration("time.step")) and step > (limit := model.stable_step()):
+                self._long_step = step, limit
         self._timings["set_up_s"] = time.perf_counter() - self._started
         stops, due = (
             [t for t in times if t > model.t or not self._resuming]
@@ -124,9 +147,10 @@ class Run:
             if model.steps % model.memory == 0 and any(world().gather(bool(signals))):
                 self._save("interrupted")
                 raise Interrupted(f"stopped at t = {model.t:g} s. Go on with --resume --out {self.folder}")
-            start = time.perf_counter()
+            start, t = time.perf_counter(), model.t
             try:
                 # A step ends on a station's time, unless it is longer than their interval: then they interpolate.
+                # `dt` is only a forecast. The rows go by the times that the model reaches.
                 stations, interval = self._results.stations, self._station_interval
                 before = (model.t, stations.values()) if stations and model.dt > interval else None
                 model.step(stop if before or not self._due else min(stop, self._due[0]))
@@ -134,10 +158,10 @@ class Run:
                 if looking and not np.abs(model.velocity.extremes()).max() < _ABSURD_SPEED:
                     raise SolverError(f"the velocity has passed {_ABSURD_SPEED:g} m/s.")
             except SolverError as error:
-                raise SolverError(self._explain(error)) from None
+                raise SolverError(self._explain(error)) from error
             self._timings["stepping_s"] += time.perf_counter() - start
             self._sample(before)
-            bar.set_postfix_str(f"t = {model.t:.0f} s, step {model.dt:.3g} s", refresh=False)
+            bar.set_postfix_str(f"t = {model.t:.0f} s, step {model.t - t:.3g} s", refresh=False)
             bar.update(min(model.t - self.case.start, bar.total) - bar.n)
 
     def _sample(self, before: tuple[float, np.ndarray] | None) -> None:
@@ -157,16 +181,20 @@ class Run:
         return self._results.summarise(status, self._timings)
 
     def _explain(self, error: SolverError) -> str:
-        model, step = self.model, self.model.dt
-        lines = [f"the run failed at t = {model.t:g} s, after {model.steps} steps: {error}", _fastest_place(model)]
-        first = build_model(self.case, self.folder / CHECKPOINT)[0]
-        if (limit := first.stable_step()) < step:
+        """The model's own message comes first, and nothing that is added to it may take its place."""
+        model = self.model
+        lines = [f"the run failed at t = {model.t:g} s, after {model.steps} steps: {error}"]
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            lines.append(_fastest_place(model))
+        if self._long_step:
+            step, limit = self._long_step
             lines.append(f"The likely cause is the step: {step:.3g} s, where {limit:.3g} s was stable at the start.")
         else:
             lines.append(
                 "Likely causes are shallow water there, a sudden forcing (see time.ramp) or too little viscosity."
             )
-        lines.append(f"The last good checkpoint is {self.folder / CHECKPOINT}, at t = {self._saved_at:g} s.")
+        if self._saved_at is not None:
+            lines.append(f"The last good checkpoint is {self.folder / CHECKPOINT}, at t = {self._saved_at:g} s.")
         return "\n".join(lines)
 
 

@@ -14,6 +14,8 @@ from ..model import Model
 from .case import Case
 
 COLUMNS = ("time_s", "station", "elevation_m", "u_m_s", "v_m_s")
+#: In m: more than two machines' rounding of a projection.
+_SAME_PLACE = 1e-6
 
 
 def read_station_series(path: Path) -> tuple[list[str], dict[str, np.ndarray]]:
@@ -40,15 +42,35 @@ class StationWriter:
         self._probe = Probe([model.elevation, *velocity.geographic(), *tracers], points, outside=np.nan)
         if (outside := np.isnan(self._probe()[:, 0])).any():
             raise InputError(f"{stations.source}: the station {self._names[outside.argmax()]!r} lies outside the mesh.")
+        #: Where each station is, in the mesh's coordinates.
+        self.places: dict[str, list[float]] = dict(zip(stations.names, np.asarray(points).tolist()))
         self._constituents = case.get("output.harmonics", [])
         self._fit_from = case.duration("output.harmonics_from", (case.start + case.end) / 2, positive=False)
         if self._constituents:
             check_resolved([t for t in times if t >= self._fit_from], self._constituents)
 
+    def check_continues(self, keep: int, places: dict[str, list[float]]) -> None:
+        """Refuse to add rows that mean something else than the first `keep` bytes, with stations at `places`."""
+        if not keep:
+            return
+        if (held := self.path.stat().st_size if self.path.exists() else 0) < keep:
+            raise InputError(f"{self.path} holds {held} of the {keep} bytes that the checkpoint counts. Put it back.")
+        with self.path.open(newline="", encoding="utf-8", errors="replace") as file:
+            header = next(csv.reader(file))
+        if header != self._columns:
+            raise InputError(
+                f"tracers are {header[len(COLUMNS) :]} in {self.path} and {self._columns[len(COLUMNS) :]} here. "
+                "Keep their order, which is that of its columns."
+            )
+        for name, place in self.places.items():
+            if np.linalg.norm(np.subtract(places.get(name, place), place)) > _SAME_PLACE:
+                raise InputError(
+                    f"output.stations has {name!r} at {places[name]} in the run and at {place} here, in metres. "
+                    "Give a station that has moved a new name."
+                )
+
     def begin(self, keep: int) -> None:
         """Make the file, or cut it back to its first `keep` bytes. One process calls it."""
-        if keep and (held := self.path.stat().st_size if self.path.exists() else 0) < keep:
-            raise InputError(f"{self.path} holds {held} of the {keep} bytes that the checkpoint counts. Put it back.")
         with self.path.open("ab") as file:
             file.truncate(keep)
         if not keep:

@@ -1,0 +1,53 @@
+"""The runner takes nothing for granted about a model's steps."""
+
+import numpy as np
+import pytest
+from formlang.models.cases import running
+from formlang.models.cases.case import Case
+
+import formlang as fl
+
+
+@pytest.fixture
+def job(tmp_path):
+    """A uniform wind over a periodic sea, so that u = t / 1000."""
+    (tmp_path / "places.csv").write_text("name,x,y\nA,100,500\n")
+    settings = {
+        "model": "shallow-water",
+        "mesh": {"shape": "rectangle", "extent": [3e4, 3e4], "cells": [3, 3], "depth": 1, "periodic": "xy"},
+        "physics": {"wind_stress": [1.025, 0], "nonlinear": False},
+        "time": {"end": 100},
+        "output": {"every": 100, "stations": "places.csv", "stations_every": 10, "paraview": False},
+    }
+    return running.Run(Case(tmp_path / "case.toml", settings=settings), tmp_path / "out", picture=False)
+
+
+@pytest.mark.parametrize("forecast", [5, 40])
+def test_stations_follow_the_steps_that_are_taken(forecast, job, monkeypatch):
+    model, step, lengths = job.model, job.model.step, iter([3, 27, 0.5, 14] * 20)
+
+    def unforeseen(t_end):
+        model.dt = next(lengths)
+        step(t_end)
+        model.dt = forecast
+
+    model.dt = forecast
+    monkeypatch.setattr(model, "step", unforeseen)
+    job.execute(progress=False)
+    times, speeds = np.loadtxt(job.folder / "stations.csv", delimiter=",", skiprows=1, usecols=(0, 3)).T
+    assert times.tolist() == list(range(0, 101, 10)) and speeds == pytest.approx(times / 1000, abs=1e-12)
+
+
+def test_an_explanation_keeps_the_cause_whatever_else_fails(job, monkeypatch):
+    def broken(*_):
+        raise MemoryError
+
+    def collapse(_):
+        job.model.elevation.values = np.nan
+        monkeypatch.setattr(running, "read_layer", broken)
+        raise fl.SolverError("the step has collapsed.")
+
+    monkeypatch.setattr(job.model, "step", collapse)
+    with pytest.raises(fl.SolverError, match=r"(?s)t = 0 s.*the step has collapsed.*last good checkpoint") as caught:
+        job.execute(progress=False)
+    assert "cause is the step" not in str(caught.value)
