@@ -28,6 +28,16 @@ class InputError(FormlangError, ValueError):
     """A setting, a case file or a data file is not usable."""
 
 
+class NotPicklable(FormlangError, TypeError):
+    """Something is bound to its process. The argument says what."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} cannot be pickled or copied. Build it in the process that uses it, "
+            "and send meshes, fields, constants or forms."
+        )
+
+
 def listing(items: Iterable[object], last: str = "and") -> str:
     """Join items as prose: "a, b and c"."""
     words = [str(item) for item in items]

@@ -4,7 +4,7 @@ import math
 import numbers
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, NotPicklable
 from .language.terminals import Constant
 
 
@@ -37,6 +37,9 @@ class Clocked:
             raise InputError(f"time must be a scalar Constant, not {time!r}.")
         #: Kept at the stage time. Forcing can depend on it, or `watch` it.
         self.time = Constant(0.0, "t") if time is None else time
+
+    def __reduce__(self) -> Any:
+        raise NotPicklable(f"a {type(self).__name__}")
 
     @property
     def t(self) -> float:

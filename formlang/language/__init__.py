@@ -1,1 +1,5 @@
 """The form language: terminals, operators, measures, forms and their checks."""
+
+from . import copies
+
+copies.register()

@@ -29,6 +29,8 @@ class Domain:
     projection: LocalProjection | None
     #: The fields that place a mesh of prisms: the depth of the bed and the elevation of the surface.
     placement: tuple[Field, ...] = ()
+    #: What lies on the mesh pickles this in its place.
+    reference: Any
 
     def __init__(self) -> None:
         self.serial = next(serials)
@@ -98,6 +100,12 @@ class FunctionSpace:
         element = f"{self.element}DG" if self.shared_across else self.element
         return FunctionSpace(self.mesh, element, vertical=vertical, components=self.components)
 
+    def __reduce__(self) -> Any:
+        return _space, (self.mesh.reference, self.element, self.vertical, self.components)
+
+    def __copy__(self) -> FunctionSpace:
+        return _space(self.mesh, self.element, self.vertical, self.components)
+
     def _identity(self) -> tuple[Any, ...]:
         return self.mesh.serial, self.element, self.vertical, self.components
 
@@ -110,3 +118,7 @@ class FunctionSpace:
     def __repr__(self) -> str:
         name = f"{self.element} x {self.vertical}" if self.vertical else self.element
         return f"({name})^{self.components}" if self.components else name
+
+
+def _space(mesh: Domain, element: str, vertical: str | None, components: int | None) -> FunctionSpace:
+    return FunctionSpace(mesh, element, vertical=vertical, components=components)

@@ -18,6 +18,8 @@ from .walk import bottom_up, substitute
 #: Directions of derivatives: x and y at constant z, z, then x and y along a layer.
 X, Y, Z, LAYER_X, LAYER_Y = range(5)
 _AXIS_NAMES = ("x", "y", "z", "X", "Y")
+#: Of a serial number in a label.
+_DIGITS = 12
 
 
 class Source(Operand):
@@ -38,6 +40,10 @@ class Source(Operand):
         if plain and (len(self.name) == 1 or sympy.latex(sympy.Symbol(self.name)) == f"\\{self.name}"):
             return sympy.latex(sympy.Symbol(self.name))
         return r"\text{" + "".join(c if c.isalnum() else " " for c in self.name) + "}"
+
+    def _sort_as(self, label: str) -> None:
+        """A copy sorts where its original does, so that the blocks of a copied form keep their order."""
+        self.label = f"{label[:_DIGITS]}.{label[-_DIGITS:]}.{self.label}"
 
     def __repr__(self) -> str:
         return self.name
@@ -93,7 +99,7 @@ class Field(Discrete):
         if not isinstance(space, FunctionSpace):
             raise FormError(f"a Function needs a FunctionSpace, not {space!r}.")
         serial = next(serials)
-        super().__init__(space, f"f{serial}" if name is None else str(name), f"{serial:012d}")
+        super().__init__(space, f"f{serial}" if name is None else str(name), f"{serial:0{_DIGITS}d}")
         self._arguments: dict[bool, Argument] = {}
 
 
@@ -102,9 +108,12 @@ class Argument(Discrete):
 
     def __init__(self, space: FunctionSpace, unknown: Field | None, is_test: bool) -> None:
         role = "test" if is_test else "trial"
-        label = unknown.label if unknown else f"{next(serials):012d}"
+        label = unknown.label if unknown else f"{next(serials):0{_DIGITS}d}"
         super().__init__(space, f"{role}({unknown or space})", label + role)
         self.unknown, self.is_test = unknown, is_test
+
+    def __reduce__(self) -> Any:
+        return _copied_argument, (self.unknown or self.space, self.is_test, self.label)
 
     def _latex(self, printer: Any) -> str:
         name = self.unknown._latex(printer) if self.unknown else "v" if self.is_test else "u"
@@ -119,6 +128,14 @@ def _argument(owner: Field | FunctionSpace, is_test: bool) -> Argument:
     if isinstance(owner, FunctionSpace):
         return owner.mesh.remember(("argument", owner, is_test), lambda: Argument(owner, None, is_test))
     raise FormError(f"a test or trial function belongs to a Function or a FunctionSpace, not to {owner!r}.")
+
+
+def _copied_argument(owner: Field | FunctionSpace, is_test: bool, label: str) -> Argument:
+    if isinstance(owner, Field):
+        return _argument(owner, is_test)
+    fresh = Argument(owner, None, is_test)
+    fresh._sort_as(label)
+    return owner.mesh.remember(("argument", owner, is_test), lambda: fresh)
 
 
 def TestFunction(unknown_or_space: Field | FunctionSpace) -> Argument:
@@ -140,7 +157,7 @@ class Constant(Source):
     def __init__(self, value: ArrayLike, name: str | None = None) -> None:
         self._value = self._numbers(value)
         serial = next(serials)
-        super().__init__(f"c{serial}" if name is None else str(name), f"{serial:012d}", self._value.shape, None)
+        super().__init__(f"c{serial}" if name is None else str(name), f"{serial:0{_DIGITS}d}", self._value.shape, None)
         self.version = 0
         self._watchers: list[Callable[[Any], object]] = []
 
@@ -165,6 +182,14 @@ class Constant(Source):
         update(self.value)
         self._watchers.append(update)
 
+    def __reduce__(self) -> Any:
+        """Watchers stay behind: they update what belongs to the original."""
+        return Constant, (self.value, self.name), (self.label, self.version)
+
+    def __setstate__(self, state: tuple[str, int]) -> None:
+        self._sort_as(state[0])
+        self.version = state[1]
+
     def __float__(self) -> float:
         return float(self._value)
 
@@ -183,8 +208,18 @@ class Geometric(Source):
     """A quantity that the mesh defines. `kind` says which."""
 
     def __init__(self, mesh: Domain, kind: str, name: str, shape: tuple[int, ...]) -> None:
-        super().__init__(name, f"{mesh.serial:012d}{kind}", shape, mesh)
+        super().__init__(name, f"{mesh.serial:0{_DIGITS}d}{kind}", shape, mesh)
         self.kind = kind
+
+    def __reduce__(self) -> Any:
+        return _geometric, (self.mesh.reference, self.kind, self.name, self._shape)
+
+    def __copy__(self) -> Geometric:
+        return self
+
+
+def _geometric(mesh: Domain, kind: str, name: str, shape: tuple[int, ...]) -> Geometric:
+    return mesh.remember(("geometric", kind), lambda: Geometric(mesh, kind, name, shape))
 
 
 def in_order(sources: Iterable[Source]) -> list[Source]:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from ..language.spaces import Domain, FunctionSpace
 from ..language.tensors import Expression
 from ..mesh.arguments import check_count
 from .functions import Function
+from .mesh_copies import Travelling, alike
 from .meshes import Mesh
 from .parallel import world
 
 
-class ExtrudedMesh(Domain):
+class ExtrudedMesh(Domain, Travelling):
     """Prisms over `base`. Layer k spans `fractions[k:k + 2]` of the way from -`depth` to `elevation`.
 
     Changing `elevation` moves the mesh.
@@ -30,6 +32,7 @@ class ExtrudedMesh(Domain):
         self.points, self.triangles, self.tags = base.points, base.triangles, base.tags
         self.fractions, self.layers = fractions, len(fractions) - 1
         self.placement: tuple[Function, Function] = depth, elevation
+        self._register()
 
     @property
     def depth(self) -> Function:
@@ -40,6 +43,20 @@ class ExtrudedMesh(Domain):
     def elevation(self) -> Function:
         """The height of the surface. Setting its values moves the mesh."""
         return self.placement[1]
+
+    def _recipe(self) -> dict[str, Any]:
+        return {"fractions": self.fractions, "placement": self.placement}
+
+    def _follows(self, recipe: dict[str, Any]) -> bool:
+        return alike(self.fractions, recipe["fractions"]) and all(
+            own.space == other.space and alike(own.values, other.values)
+            for own, other in zip(self.placement, recipe["placement"])
+        )
+
+    @classmethod
+    def _from_recipe(cls, recipe: dict[str, Any]) -> "ExtrudedMesh":
+        depth, elevation = recipe["placement"]
+        return cls(depth.mesh, recipe["fractions"], depth, elevation)
 
     def __repr__(self) -> str:
         return f"{self.layers} layers over {self.base!r}"

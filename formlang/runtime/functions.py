@@ -15,6 +15,7 @@ from ..language.geometry import SpatialCoordinate, east_north
 from ..language.spaces import FunctionSpace
 from ..language.tensors import Expression, as_expression, brief, describe, shape_of
 from ..language.terminals import Field
+from .mesh_copies import alike
 from .numbering import numbering
 from .parallel import world
 from .sampling import Probe, sample_nodes
@@ -76,8 +77,8 @@ class Function(Field):
         return self
 
     def assign(self, value: Expression) -> Function:
-        """Copy a Function of the same space, or interpolate anything else."""
-        if not (isinstance(value, Function) and value.space == self.space):
+        """Copy a Function of the same space, on this mesh or on one with its cells, or interpolate anything else."""
+        if not (isinstance(value, Function) and (value.space == self.space or _congruent(value.space, self.space))):
             return self.interpolate(value)
         if self._storage.size > _WORTH_A_KERNEL:
             combine(self._storage, [(1.0, value._storage)])
@@ -122,6 +123,16 @@ class Function(Field):
         axes = [east_north(1, 0, self.mesh), east_north(0, 1, self.mesh)]
         return as_vector([*dot(axes, self[:2]), *list(self)[2:]])
 
+    def __reduce__(self) -> Any:
+        """Cell by cell, which keeps every bit and does not depend on the layout. All processes call it."""
+        state = self.label, self.version, self._numbering.per_cell(self._storage), self._unused
+        return Function, (self.space, self.name), state
+
+    def __setstate__(self, state: tuple[str, int, Floats, Floats | float]) -> None:
+        label, self.version, cells, self._unused = state
+        self._sort_as(label)
+        self._storage[...] = np.moveaxis(self._numbering.layout.pack(cells), 4, 0)
+
     def _fitting(self, expression: Expression) -> Expression:
         if isinstance(expression, np.ndarray) and expression.size > self.space.width:
             raise FormError(
@@ -141,3 +152,14 @@ class Function(Field):
         elif self.space.shared_along:
             self._storage[:, :, 1:, :, 0] = self._storage[:, :, :-1, :, -1]
         self.version += 1
+
+
+def _congruent(first: FunctionSpace, second: FunctionSpace) -> bool:
+    """Whether two spaces have the same nodes, but for where the beds and the surfaces of their prisms stand."""
+    if repr(first) != repr(second):
+        return False
+    one, other = (
+        [base.points, base.triangles, list(base.topology.periodic), mesh.fractions if mesh.extruded else None]
+        for mesh, base in ((first.mesh, first.mesh.base), (second.mesh, second.mesh.base))
+    )
+    return alike(one, other)

@@ -20,10 +20,11 @@ from ..mesh.partition import partition
 from ..mesh.topology import Topology
 from .functions import Function
 from .halos import Halo
+from .mesh_copies import Travelling, alike
 from .parallel import world
 
 
-class Mesh(Domain):
+class Mesh(Domain, Travelling):
     """Triangles of any orientation. `points` is (n, 2), or (n, 3) for a curved surface.
 
     `boundary` maps a tag to an (m, 2) array of vertex pairs; `depth` has one value a vertex, positive down.
@@ -72,6 +73,7 @@ class Mesh(Domain):
             raise MeshError(f"node_numbers needs one number for each of the {len(self.points)} vertices.")
         #: A P1 Function, positive down, or None.
         self.depth = None if depth is None else self._depth_function(_numbers(depth, "depth", [()]))
+        self._register()
 
     @cached_property
     def radius(self) -> float | None:
@@ -127,6 +129,30 @@ class Mesh(Domain):
         known = [f"{key!r} ({self.tag_numbers[key]})" if key in self.tag_numbers else repr(key) for key in self.tags]
         offer = f"Its tags are {listing(known)}." if known else "It has no tags."
         raise MeshError(f"no boundary is tagged {tag!r} in {self.name}. {offer}")
+
+    def _arguments(self) -> dict[str, Any]:
+        arrays = {"points": self.points, "triangles": self.triangles, "periodic": list(self.topology.periodic)}
+        tags = {"boundary": self.tags, "tag_numbers": self.tag_numbers}
+        return arrays | tags | {"node_numbers": self.node_numbers, "projection": self.projection}
+
+    def _bed(self) -> tuple[str, Floats] | None:
+        return None if self.depth is None else (self.depth.space.element, self.depth.values)
+
+    def _recipe(self) -> dict[str, Any]:
+        return {"arguments": self._arguments(), "bed": self._bed(), "name": self.name}
+
+    def _follows(self, recipe: dict[str, Any]) -> bool:
+        return alike(self._arguments(), recipe["arguments"]) and alike(self._bed(), recipe["bed"])
+
+    @classmethod
+    def _from_recipe(cls, recipe: dict[str, Any]) -> "Mesh":
+        mesh = cls.__new__(cls)
+        Mesh.__init__(mesh, **recipe["arguments"], name=recipe["name"])
+        if recipe["bed"]:
+            element, values = recipe["bed"]
+            mesh.depth = Function(FunctionSpace(mesh, element), "depth")
+            mesh.depth.values = values
+        return mesh
 
     def _vertices(self, indices: ArrayLike, what: str, count: int) -> Ints:
         numbers = _numbers(indices if np.size(indices) else np.zeros((0, count)), what, [(count,)])
