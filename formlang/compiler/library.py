@@ -4,7 +4,6 @@ An entry is KEY.json, KEY.c and a library named after its own checksum. Each is 
 renamed, the JSON last, so neither a killed compile nor a race between processes leaves a broken entry.
 """
 
-import atexit
 import hashlib
 import json
 import os
@@ -12,16 +11,18 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
+from multiprocessing.util import Finalize
 from pathlib import Path
 from typing import Any
 
 from .. import kernels_generated
-from ..errors import CompileError
+from ..errors import CompileError, NotPicklable
 from .kernels import Generated
+from .threads import compilers, teams
 from .toolchain import compile_library, compiler_command, has_compiler, target
 
 
@@ -32,6 +33,7 @@ def ffi() -> Any:
 
     interface = cffi.FFI()
     interface.cdef("long kernel(long blocks, long layers, int threads, int mode, void **, const double *);")
+    interface.cdef("int omp_pause_resource_all(int kind); int omp_get_max_threads(void);")
     return interface
 
 
@@ -41,14 +43,23 @@ class Kernel:
 
     facts: dict[str, Any]
     library: Future[Path] | Path | None
+    _function: Any = None
 
     def wait(self) -> Path | None:
         """The library, once it is built."""
         return self.library.result() if isinstance(self.library, Future) else self.library
 
-    @cached_property
+    @property
     def function(self) -> Any:
-        """The entry point."""
+        """The entry point. `cached_property` would hold a lock while it waits, which a forked child would inherit."""
+        if self._function is None:
+            self._function = self._load()
+        return self._function
+
+    def __reduce__(self) -> Any:
+        raise NotPicklable("what holds compiled kernels, as a solver, an assembler or a limiter does,")
+
+    def _load(self) -> Any:
         try:
             self._handle = ffi().dlopen(str(self.wait()))
         except OSError as error:
@@ -56,6 +67,7 @@ class Kernel:
             if self.wait().parent == kernels_generated.FOLDER:  # type: ignore[union-attr]
                 advice = "Install what it lacks, such as OpenMP's runtime (libgomp), or a C compiler to build it again."
             raise CompileError(f"a compiled kernel cannot be loaded: {error}. {advice}") from error
+        teams.note(self._handle)
         return self._handle.kernel
 
 
@@ -136,7 +148,8 @@ def _writable(folder: Path) -> Path:
             stacklevel=2,
         )
         folder = Path(tempfile.mkdtemp(prefix="formlang-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        # Unlike atexit's handlers, this runs only in the process that made it, a worker too, and after its children.
+        Finalize(None, shutil.rmtree, (folder, True), exitpriority=-1)
     return folder
 
 
@@ -164,19 +177,13 @@ def _read(folder: Path, key: str) -> Kernel | None:
         return None
 
 
-@cache
-def _compilers(process: int) -> ThreadPoolExecutor:
-    """Compilers run beside the Python that generates the next kernel. A forked process gets its own."""
-    return ThreadPoolExecutor(os.cpu_count())
-
-
 def _build(folder: Path, key: str, generated: Generated) -> Kernel:
     facts = json.loads(json.dumps(generated.facts))
     if generated.source is None:
         _store(folder, key, generated)
         return Kernel(facts, None)
     compiler_command()
-    return Kernel(facts, _compilers(os.getpid()).submit(_store, folder, key, generated))
+    return Kernel(facts, compilers.submit(lambda: _store(folder, key, generated)))
 
 
 def _store(folder: Path, key: str, generated: Generated) -> Path:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..compiler.library import Kernel, ffi
 from ..compiler.signature import Inputs
+from ..compiler.threads import teams
 from ..language.forms import Region
 from .halos import refresh_halos
 from .parallel import world
@@ -35,7 +36,7 @@ class Call:
 
         `flops` and `size`, the bytes moved, are for the profile; by default each bound array moves once.
         """
-        threads = world().threads if work > _WORTH_THREADS else 1
+        threads = world().threads if work > _WORTH_THREADS and teams.usable else 1
         function = self.kernel.function
         if not is_profiling():
             return function(blocks, layers, threads, mode, self.pointers, self.parameters)

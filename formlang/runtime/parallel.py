@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Floats
+from ..compiler.processors import usable_cores
 from ..errors import FormlangError, InputError, SolverError
+from .launchers import is_worker, launched_processes
 
 T = TypeVar("T")
-_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
 class World:
@@ -23,8 +24,18 @@ class World:
         self.communicator = communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
-        #: The threads that each kernel may use. It can be assigned.
-        self.threads = _default_threads(self.size)
+        self._threads = _threads_asked_for()
+        self._cores = 1 if self.size > 1 else usable_cores()
+
+    @property
+    def threads(self) -> int:
+        """The threads that each kernel may use. It can be assigned."""
+        # Workers that each took every core would spend their time waiting for each other's threads.
+        return self._threads or (1 if is_worker() else self._cores)
+
+    @threads.setter
+    def threads(self, count: int) -> None:
+        self._threads = count
 
     def gather(self, value: T) -> list[T]:
         """Every process's value, in the order of their ranks."""
@@ -69,29 +80,42 @@ class World:
             raise SolverError(f"{what} is not distributed over MPI processes. Run it without mpiexec.")
 
 
-def _default_threads(processes: int) -> int:
+def _threads_asked_for() -> int | None:
     if setting := os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip():
         if not setting.isdigit() or not int(setting):
             raise InputError(f"OMP_NUM_THREADS must be a positive whole number, not {setting!r}.")
         return int(setting)
-    if processes > 1:
-        return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return None
+
+
+class _ForkedRank:
+    """The communicator of a rank's forked child, which holds only a part of each field and cannot reach the rest."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise InputError('a process that is forked from an MPI rank cannot compute. Use the start method "spawn".')
 
 
 @cache
 def world() -> World:
     """The processes of this run, with their `rank`, `size` and `threads`."""
-    launched = max(int(os.environ.get(name) or 1) for name in _LAUNCHER_SIZES)
-    if launched == 1:
+    if (launched := launched_processes()) == 1:
         return World()
     try:
         from mpi4py import MPI
     except ImportError as error:
+        if launched is None:
+            return World()  # If there are other ranks, they know it, and stop the run.
         raise InputError(f"{launched} MPI processes need mpi4py: install formlang's extra 'mpi'.") from error
-    if MPI.COMM_WORLD.size != launched:
-        raise InputError("mpi4py uses another MPI library than the mpiexec that started this run.")
+    if MPI.COMM_WORLD.size == 1:
+        if launched is None:
+            return World()
+        raise InputError("mpi4py uses another MPI library than the mpiexec or srun that started this run.")
     everyone, report = World(MPI.COMM_WORLD), sys.excepthook
+
+    def disconnect() -> None:
+        everyone.communicator, sys.excepthook = _ForkedRank(), report
+
+    os.register_at_fork(after_in_child=disconnect)
 
     def report_and_abort(*details: Any) -> None:
         report(*details)
