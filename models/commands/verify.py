@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print each figure beside its reference and tolerance. The status is 1 if any fails."""
-    cases, failed = all_cases(), 0
+    """Print each figure beside its reference and tolerance. The status is 1 if any fails; a known miss does not."""
+    cases, failed, missed = all_cases(), 0, 0
     if arguments.list:
         print("\n".join(f"{name:30}{case.summary}{' (long)' * case.long}" for name, case in cases.items()))
         return 0
@@ -45,13 +45,29 @@ def run(arguments: argparse.Namespace) -> int:
             failed += isinstance(error, SolverError)
             print(f"  {'FAILED' if isinstance(error, SolverError) else 'skipped'}: {error}")
             continue
-        failed += sum(not check.passed for check in checks)
+        failed += sum(check.failed for check in checks)
+        missed += sum(not (check.passed or check.failed) for check in checks)
         print("\n".join(map(_line, checks)), f"  ({time.perf_counter() - start:.0f} s)", sep="\n", flush=True)
-    print(f"{failed} checks failed." if failed else "All checks that ran have passed.")
+    if failed or missed:
+        print(f"Checks that failed: {failed}. Known misses within their guards: {missed}.")
+    else:
+        print("All checks that ran have passed.")
     return int(bool(failed))
 
 
 def _line(check: Check) -> str:
-    bounds = [f"{sign} {bound:.4g}" for sign, bound in ((">=", check.low), ("<=", check.high)) if math.isfinite(bound)]
-    verdict = "FAILED" if not check.passed else "ok" if bounds else ""
-    return f"  {check.quantity:64} {check.value:10.4g}  reference {check.reference:18} {', '.join(bounds):22} {verdict}"
+    bounds = _range(check.low, check.high)
+    return f"  {check.quantity:64} {check.value:10.4g}  reference {check.reference:18} {bounds:22} {_verdict(check)}"
+
+
+def _range(low: float, high: float) -> str:
+    return ", ".join(f"{sign} {bound:.4g}" for sign, bound in ((">=", low), ("<=", high)) if math.isfinite(bound))
+
+
+def _verdict(check: Check) -> str:
+    if check.miss is None:
+        return "ok" if check.passed else "FAILED"
+    if check.passed:
+        return "ok, though listed as a known miss"
+    verdict = "FAILED: a known miss, now beyond" if check.failed else "known miss, within"
+    return f"{verdict} its guard {_range(check.miss.low, check.miss.high)}\n    {check.miss.reason}"

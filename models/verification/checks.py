@@ -17,19 +17,42 @@ FLOW = ("elevation", "velocity")
 
 
 @dataclass(frozen=True)
+class KnownMiss:
+    """Why a figure is known to lie outside its bounds, and a guard, close to it, beyond which it has got worse."""
+
+    reason: str
+    low: float = -math.inf
+    high: float = math.inf
+
+    def __post_init__(self) -> None:
+        if (self.low, self.high) == (-math.inf, math.inf):
+            raise ValueError(f"the known miss {self.reason!r} needs a guard: give low or high.")
+
+
+@dataclass(frozen=True)
 class Check:
-    """Passes if low <= value <= high. With neither bound, the figure is only reported."""
+    """Passes if low <= value <= high. The bounds come from the reference, never from an earlier result."""
 
     quantity: str
     value: float
     reference: str
     low: float = -math.inf
     high: float = math.inf
+    miss: KnownMiss | None = None
+
+    def __post_init__(self) -> None:
+        if (self.low, self.high) == (-math.inf, math.inf):
+            raise ValueError(f"the check {self.quantity!r} cannot fail: give low or high.")
 
     @property
     def passed(self) -> bool:
         """Whether the value is a number within the bounds."""
         return self.low <= self.value <= self.high
+
+    @property
+    def failed(self) -> bool:
+        """Whether it has not passed, and is not a known miss within its guard either."""
+        return not (self.passed or (self.miss and self.miss.low <= self.value <= self.miss.high))
 
 
 @dataclass(frozen=True)

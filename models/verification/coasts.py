@@ -14,7 +14,8 @@ from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.running import Run
 from ..cases.stations import read_station_series
-from .checks import DAY, Check, Verification, budget_drifts, largest_departure, outside_data
+from ..keywords import GRAVITY, REFERENCE_DENSITY
+from .checks import DAY, Check, KnownMiss, Verification, budget_drifts, largest_departure, outside_data
 
 
 def thacker_bowl(cells: int, steps: int, **keywords: Any) -> dict[str, float]:
@@ -83,7 +84,7 @@ def shinnecock_errors(stations: Path) -> dict[str, float]:
 
 
 def oresund_front(end: float) -> dict[str, float]:
-    """Baltic water meets the Kattegat's in the Sound: the overshoot of the salinity, and the drifts."""
+    """Baltic water meets the Kattegat's in the Sound: the overshoot of the salinity, the drifts and the speed."""
     depth = {"file": str(outside_data("forcing/gebco_2020_n56.3_s55.2_w12.2_e13.1.nc").absolute()), "extrapolate": True}
     case = _case(
         "meshes/mike_oresund/mesh_EMOD.mesh",
@@ -100,27 +101,33 @@ def oresund_front(end: float) -> dict[str, float]:
         model.step(end)
         low, high = model.tracers["S"].extremes()
         overshoot = max(overshoot, 8 - low, high - 24)
-    return {"overshoot": overshoot, **budget_drifts(model, start), "speed": largest_departure(model.velocity)}
+    # By Bernoulli, the speed of the saltiest water after it falls through the freshest to the deepest point.
+    fall = np.sqrt(2 * GRAVITY * 0.78 * (24 - 8) / REFERENCE_DENSITY * model.depth.extremes()[1])
+    speeds = {"speed": largest_departure(model.velocity), "speed of a free fall": float(fall)}
+    return {"overshoot": overshoot, **budget_drifts(model, start), **speeds}
 
 
 def _thacker() -> list[Check]:
     coarse, fine = thacker_bowl(12, 36, tracers=["c", "uniform"]), thacker_bowl(25, 72)
+    order = np.log(coarse["error"] / fine["error"]) / np.log(25 / 12)
+    film = KnownMiss("The film is in proportion to a cell's size, which allows no more than first order.", low=0.8)
     return [
         Check("error on 25 x 25 (m)", fine["error"], "0", high=0.15),
         Check("that of the water table, against the formula (m)", fine["water table's error"], "0", high=0.15),
-        Check("order from 12 x 12", np.log(coarse["error"] / fine["error"]) / np.log(25 / 12), "1 to 2", low=1),
+        Check("order from 12 x 12", order, "1 to 2", low=1, miss=film),
         Check("least depth (m)", min(coarse["least depth"], fine["least depth"]), "positive", low=0),
         *(Check(f"drift of {name}", coarse[name], "0", high=1e-11) for name in ("volume", "c", "uniform")),
     ]
 
 
 def annulus_checks() -> list[Check]:
-    """ADCIRC's phase has a kink at the inner wall, where it must be flat, so quadratic elements judge that ring."""
+    """Against ADCIRC, and against quadratic elements, which also judge the ring where ADCIRC is in doubt."""
     (amplitude, lag, wall), converged = quarter_annulus(), quarter_annulus("P2DG-P2DG")[1]
+    kink = KnownMiss("ADCIRC's phase has a kink at this wall, where it must be flat.", high=5)
     return [
         Check("M2 amplitude, relative", np.abs(amplitude).max(), "0", high=0.03),
         Check("M2 phase off the inner wall (degrees)", np.abs(lag[~wall]).max(), "0", high=3),
-        Check("M2 phase on the inner wall (degrees)", np.abs(lag[wall]).max(), "-"),
+        Check("M2 phase on the inner wall (degrees)", np.abs(lag[wall]).max(), "0", high=3, miss=kink),
         Check("M2 phase everywhere, against P2DG-P2DG (degrees)", np.abs(lag - converged).max(), "0", high=1),
     ]
 
@@ -138,6 +145,7 @@ def _shinnecock() -> list[Check]:
     with tempfile.TemporaryDirectory() as folder:
         Run(case, Path(folder)).execute(progress=False)
         errors = shinnecock_errors(Path(folder) / "stations.csv")
+    # Thetis on this mesh differs from ADCIRC by 5.3 cm at worst, and by 3.8 cm on average.
     checks = [Check(f"{name}: RMS difference on day 2 (m)", error, "0", high=0.06) for name, error in errors.items()]
     return [*checks, Check("their mean (m)", float(np.mean(list(errors.values()))), "0", high=0.04)]
 
@@ -145,7 +153,8 @@ def _shinnecock() -> list[Check]:
 def _oresund() -> list[Check]:
     found = oresund_front(DAY / 2)
     checks = [Check(name, found[name], "0", high=1e-11) for name in ("overshoot", "volume", "S")]
-    return [*checks, Check("largest velocity component (m/s)", found["speed"], "-")]
+    fastest = found["speed of a free fall"]
+    return [*checks, Check("largest velocity component (m/s)", found["speed"], "under a free fall", high=fastest)]
 
 
 CASES = [

@@ -4,6 +4,7 @@ import numpy as np
 
 from ... import (
     Dt,
+    Form,
     Function,
     FunctionSpace,
     SpatialCoordinate,
@@ -30,7 +31,7 @@ def isopycnal_checks(size: float = 1e5, layers: int = 8, steps: int = 20) -> lis
         Function(space, "S").interpolate(0.2 * sin(x / 3e5) - spice),
     ]
     density = Function(space, "density").interpolate(sum(tracers))
-    form = sum(Dt(c) * TestFunction(c) * dx + isopycnal_diffusion(c, density, 1e4) for c in tracers)
+    form = sum((Dt(c) * TestFunction(c) * dx + isopycnal_diffusion(c, density, 1e4) for c in tracers), Form())
     stepper = TimeStepper(form, tracers, scheme="backward-euler", dt=86400)
     variances = []
     for _ in range(steps):

@@ -188,6 +188,7 @@ def _manufactured() -> list[Check]:
 def _step() -> list[Check]:
     rising = [150, 300, 450, 600]
     coarse, finer = step_lengths(12, [*rising, 700, 800, 900, 1000]), [step_lengths(n, rising)[-1] for n in (17, 24)]
+    # Within half a step height of Barkley's length: HELIKE's own 12.7 is that far from the nearer reference.
     return [
         *(
             Check(f"reattachment at Re = 600, {cells} cells across the step", length, "11.91, 12.2", 11.4, 12.4)

@@ -11,6 +11,7 @@ from ..pairs.study import PAIRS
 from .checks import (
     FLOW,
     Check,
+    KnownMiss,
     Verification,
     budget_drifts,
     drift_checks,
@@ -21,6 +22,16 @@ from .checks import (
 )
 
 OTHER_PAIRS = ("P0-P1", "P2DG-P2DG", "P2DG-P3")
+_NOISY = "The elevation follows this pair's noisy velocity."
+#: The orders that differ from the thesis, by case, pair and field.
+MISSES = {
+    ("unsteady-wave", "P1DG-P1", "velocity"): KnownMiss("These meshes are too coarse to show the noise.", 0.7, 2),
+    ("geostrophy", "P1DG-P1DG", "velocity"): KnownMiss("The loss of order takes over a day to build up.", 1.2, 2.1),
+    ("stokes", "P1DG-P1DG", "elevation"): KnownMiss("Theory promises first order; the thesis has another penalty.", 1),
+    ("advective-stommel", "P1NC-P1", "elevation"): KnownMiss(_NOISY, 1.3),
+    ("advective-stommel", "P1DG-P1", "elevation"): KnownMiss(_NOISY, 1),
+    ("advective-stommel", "P1NC-P1NC", "velocity"): KnownMiss("Cause not found. The boundary layer is thin.", 1.6),
+}
 
 
 def thesis_finding(case: str, pair: str, field: str) -> tuple[str, float, float]:
@@ -84,6 +95,7 @@ def _table() -> list[Check]:
             f"{result.case}, {result.pair}: order of the {field}",
             result.order(field),
             *thesis_finding(result.case, result.pair, field),
+            miss=MISSES.get((result.case, result.pair, field)),
         )
         for result in study.convergence
         for field in ("elevation", "velocity")

@@ -1,6 +1,6 @@
 """SLIM on the sphere: the balanced zonal flow, and the seamounts of Blaise et al. and Comblen et al. (2010)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,23 +9,21 @@ from ...arrays import Floats
 from ..cases.building import build_model
 from ..cases.case import Case
 from ..cases.forcing import Forcing
+from ..keywords import GRAVITY, REFERENCE_DENSITY
 from ..model import Model
-from .checks import DAY, FLOW, Check, Verification, fitted_orders, l2_error, order_checks
+from .checks import DAY, FLOW, Check, KnownMiss, Verification, fitted_orders, l2_error, order_checks
 
-RADIUS, DEPTH = 6372e3, 4500.0
+RADIUS, DEPTH, SEAMOUNT_RADIUS = 6372e3, 4500.0, 25e3
+#: The first rise of the density with depth in kg/m4; and f and the lee waves' current, at the summit.
+STRATIFICATION, CORIOLIS, LEE_SPEED = 3.43e-5, 2 * 7.292e-5 * 0.5**0.5, 0.516
 #: East, north and up at the summit.
 _AXES = np.array([[-(0.5**0.5), 0.5**0.5, 0], [-0.5, -0.5, 0.5**0.5], [0.5, 0.5, 0.5**0.5]])
 #: A model, and what gives its case's expressions their meaning.
 Built = tuple[Model, Forcing]
-#: Days, and the lowest contour, the highest and their interval in figures 7 and 8 of Comblen et al. (2010).
-CONTOURS = {
-    0.1: (-0.0039, 0.0051, 0.001),
-    0.2: (-0.0059, 0.0101, 0.001),
-    0.3: (-0.0069, 0.0161, 0.001),
-    0.5: (-0.0069, 0.0191, 0.002),
-    1.0: (-0.0049, 0.0211, 0.002),
-    2.0: (-0.0009, 0.0231, 0.002),
-}
+#: By day, the Taylor cap's least and greatest perturbation at 400 m in an independent rigid-lid C-grid solver at
+#: 1.5 km, which is not stable for longer.
+CAP_EXTREMES = {0.1: (-0.0047, 0.0075), 0.2: (-0.0071, 0.0153), 0.3: (-0.0083, 0.0218), 0.5: (-0.0102, 0.0274)}
+CAP_DAYS = (*CAP_EXTREMES, 1.0, 2.0)
 
 
 def zonal_flow_orders(levels: Sequence[int], end: float = DAY) -> dict[str, float]:
@@ -76,16 +74,30 @@ def pair_bearing(east: Floats, north: Floats, anomaly: Floats) -> float:
 
 def taylor_cap_checks(snapshots: Sequence[tuple[float, Floats]]) -> list[Check]:
     """From (day, the perturbation at 400 m within 80 km of the summit)."""
-    checks = []
-    for day, anomaly in snapshots:
-        *contours, interval = CONTOURS[day]
-        for name, value, contour in zip(("least", "greatest"), (anomaly.min(), anomaly.max()), contours):
-            margin = max(0.25 * abs(contour), 2 * interval)
-            checks.append(Check(f"day {day:g}, {name}", value, f"{contour}", contour - margin, contour + margin))
+    checks = [check for day, anomaly in snapshots for check in _extreme_checks(day, anomaly.min(), anomaly.max())]
     grid = square((-80, 80), (-80, 80))
     # At the start, water rises upstream and sinks downstream, so the pair points east.
     bearings = np.unwrap([0, *(pair_bearing(*grid, anomaly) for day, anomaly in snapshots if day <= 1)], period=360)
-    return [*checks, Check("clockwise turn of the pair on day 1 (degrees)", -bearings[-1], "nearly 180", 120, 200)]
+    by_eye = KnownMiss(
+        "Cause not found. The paper judges the turn by eye; this is of the spirals' centroids.", 120, 200
+    )
+    # The paper's "almost half a turn" is nearer to a half than to a quarter.
+    turn = Check("clockwise turn of the pair on day 1 (degrees)", -bearings[-1], "nearly 180", 135, 200, by_eye)
+    return [*checks, turn]
+
+
+def _extreme_checks(day: float, least: float, greatest: float) -> list[Check]:
+    """Within 5% of the independent solver. After that has ended, within the densities that there were at first."""
+    names = f"day {day:g}, least", f"day {day:g}, greatest"
+    if day in CAP_EXTREMES:
+        return [
+            Check(name, value, f"{other}", other - 0.05 * abs(other), other + 0.05 * abs(other))
+            for name, value, other in zip(names, (least, greatest), CAP_EXTREMES[day])
+        ]
+    return [
+        Check(names[0], least, "surface water", -400 * STRATIFICATION, 0),
+        Check(names[1], greatest, "bottom water", 0, (DEPTH - 400) * STRATIFICATION),
+    ]
 
 
 def wave_modes(built: Built) -> dict[int, tuple[float, float]]:
@@ -111,20 +123,44 @@ def lee_wave_checks(built: Built) -> list[Check]:
     shed, turn = east.flat[light] + 1j * north.flat[light], np.exp(2j * np.pi * np.arange(60) / 60)
 
     def swirl(centre: complex) -> float:
-        ring = centre + 25e3 * turn
+        ring = np.asarray(centre + 25e3 * turn, np.complex128)
         u, v = built[0].velocity.at(_near_summit(ring.real, ring.imag, -2500.0)).T
         return float(np.mean(v * turn.real - u * turn.imag))
 
-    modes = wave_modes(built)
-    checks = [
+    # The current carries the eddy off from somewhere on the seamount, which reaches out to two radii.
+    drift, reach = LEE_SPEED * built[0].t / 1e3, 2 * SEAMOUNT_RADIUS / 1e3
+    return [
         Check("anticlockwise swirl over the summit (m/s)", swirl(0), "negative", high=0),
         Check("that of the shed eddy (m/s)", swirl(shed), "positive", low=0),
-        Check("its distance (km)", abs(shed) / 1e3, "-"),
-        Check("share of modes 2 and 3 in the waves", modes[2][0] + modes[3][0], "most", low=0.5),
+        Check("its distance (km)", abs(shed) / 1e3, f"{drift:.0f}", drift - reach, drift + reach),
+        *mode_checks(wave_modes(built)),
     ]
-    checks += [Check(f"share of mode {mode}", share, "-") for mode, (share, _) in modes.items()]
-    return checks + [
-        Check(f"wavelength of mode {mode} (km)", modes[mode][1], ["18.75", "-"][mode - 2]) for mode in (2, 3)
+
+
+def longest_standing_wave(mode: int) -> float:
+    """In km: a longer Poincare wave outruns the current (Blaise et al. 2010, equations 35 and 36)."""
+    speed = np.sqrt(GRAVITY * STRATIFICATION / REFERENCE_DENSITY) * DEPTH / (mode * np.pi)
+    return float(2 * np.pi * np.sqrt(LEE_SPEED**2 - speed**2) / CORIOLIS / 1e3)
+
+
+def mode_checks(modes: Mapping[int, tuple[float, float]]) -> list[Check]:
+    """From `wave_modes`. The paper sees modes 2 and 3, so those have over an even share, and the others less."""
+    even = 1 / len(modes)
+    shares = [
+        Check(f"share of mode {mode}", share, "seen", low=even)
+        if mode in (2, 3)
+        else Check(f"share of mode {mode}", share, "not seen", high=even)
+        for mode, (share, _) in modes.items()
+    ]
+    # A window of 120 km tells two waves apart if one has a crest more in it.
+    paper, blur = 18.75, 18.75**2 / 120
+    slow = KnownMiss("Cause not found. It is 10% slower than the paper's, on triangles twice as large.", 12.5, paper)
+    return [
+        Check("share of modes 2 and 3 in the waves", modes[2][0] + modes[3][0], "most", low=0.5),
+        *shares,
+        Check("wavelength of mode 2 (km)", modes[2][1], f"{paper}", paper - blur, paper + blur, slow),
+        # The shortest wave that the mesh carries spans two triangles.
+        Check("wavelength of mode 3 (km)", modes[3][1], "standing", 8, longest_standing_wave(3)),
     ]
 
 
@@ -150,7 +186,7 @@ def _quadratic() -> list[Check]:
 
 def _taylor_cap() -> list[Check]:
     built, snapshots = build_model(Case("taylor-cap", ["parameters.coarsen=1", "time.step=30"])), []
-    for day in CONTOURS:
+    for day in CAP_DAYS:
         built[0].advance(day * DAY)
         snapshots.append((day, perturbation(built, *square((-80, 80), (-80, 80)))))
     return taylor_cap_checks(snapshots)

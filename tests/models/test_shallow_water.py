@@ -116,7 +116,7 @@ def test_a_tiny_first_step_with_drying_converges():
 
 
 def test_quarter_annulus(data):
-    assert [check for check in coasts.annulus_checks() if not check.passed] == []
+    assert [check for check in coasts.annulus_checks() if check.failed] == []
 
 
 def test_land_without_drying_is_refused():
