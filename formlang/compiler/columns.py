@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from ..elements.quadrature import triangle_rule
+from ..elements.exact import inverse
+from ..elements.quadrature import exact_triangle_rule, triangle_rule
 from ..language.forms import Region
 from .emission import Emitter
 from .integrands import Integrand
@@ -145,8 +144,8 @@ class ColumnSystems:
             size = kept * space.triangle.size // system.points
             system.block, system.border = system.block + size * stacked, system.border + size * (not stacked)
         if self.collocated:
-            table = self.spaces[0].triangle.tabulate(triangle_rule(matrix[0].degree[0])[0])
-            system.from_points = np.linalg.inv(table).tolist()
+            table = self.spaces[0].triangle.tabulate(exact_triangle_rule(matrix[0].degree[0])[0])
+            system.from_points = inverse(table).astype(float).tolist()
         return system
 
     def right_side(self, emitter: Emitter, dofs: tuple[Dof, ...]) -> str:

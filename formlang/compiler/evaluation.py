@@ -1,6 +1,6 @@
 """The values of a scalar graph, with NumPy."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,17 +28,14 @@ _NUMPY: dict[str, Callable[..., Any]] = {
 }
 
 
-def evaluate_nodes(
-    roots: Sequence[Node], leaf: Callable[[Any], Any], operations: Mapping[str, Callable[..., Any]] = {}
-) -> list[Any]:
-    """The roots' values, given arrays for the leaves. `operations` overrides what some operations do."""
-    table = {**_NUMPY, **operations}
+def evaluate_nodes(roots: Sequence[Node], leaf: Callable[[Any], Any]) -> list[Any]:
+    """The roots' values, given arrays for the leaves."""
     values: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
         for node in reachable(roots):
             if not node.args:
-                values[node] = leaf(node.value) if node.op == "leaf" else node.value
+                values[node] = leaf(node.value) if node.op == "leaf" else float(node.value)
             else:
-                function = table.get(node.value or node.op) or _library_function(node.value)
+                function = _NUMPY.get(node.value or node.op) or _library_function(node.value)
                 values[node] = function(*(values[argument] for argument in node.args))
     return [values[root] for root in roots]

@@ -9,7 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Hashable, Iterable, Sequence
 from enum import IntEnum
+from fractions import Fraction
 from typing import Any
+
+#: A literal's value. Only infinity and not-a-number stay floats.
+Number = Fraction | float
 
 
 class Level(IntEnum):
@@ -51,12 +55,20 @@ class Node:
         """The sign that the node carries outermost, and the node without it."""
         return (-1, self.args[0]) if self.op == "neg" else (1, self)
 
-    def number(self) -> float | None:
+    def number(self) -> Number | None:
         """The value, if it is known while compiling."""
         sign, node = self.unsigned()
         return sign * node.value if node.op == "literal" else None
 
     __radd__, __rmul__ = __add__, __mul__
+
+
+def as_double(value: Number) -> float:
+    """The nearest double."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def _rank(node: Node) -> tuple[int, int]:
@@ -84,16 +96,17 @@ class Graph:
             self.nodes[known] = Node(self, "leaf", (), key, level)
         return self.nodes[known]
 
-    def literal(self, value: float) -> Node:
-        """A number. Table entries that differ only by rounding become one node."""
-        if value < 0:
+    def literal(self, value: Number) -> Node:
+        """A number. Literals fold exactly, and are one node only if they are the same double."""
+        if (double := as_double(value)) < 0:
             return -self.literal(-value)
-        key = f"{abs(value):.14e}"
+        key = abs(double).hex()
         if key not in self.nodes:
-            self.nodes[key] = Node(self, "literal", (), abs(float(value)), Level.LITERAL)
+            exact = Fraction(value if double else 0) if math.isfinite(double) else double
+            self.nodes[key] = Node(self, "literal", (), exact, Level.LITERAL)
         return self.nodes[key]
 
-    def wrap(self, value: Node | float) -> Node:
+    def wrap(self, value: Node | Number) -> Node:
         """A node for a node or a number."""
         return value if isinstance(value, Node) else self.literal(value)
 

@@ -4,13 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from ..errors import FormError
 from ..language.forms import Form, Integral, Region
 from ..language.terminals import Argument, Discrete, sources_of
 from .differentiation import directional_derivative, linear_factors
-from .evaluation import evaluate_nodes
+from .equality import Prover
 from .graph import Graph, Level, Node, reachable
 from .pointwise import Point, Quantity, Sample, degree_in_normal, sample_leaf
 from .signature import Inputs
@@ -125,47 +123,8 @@ def _mover(graph: Graph, inputs: Inputs, slots: dict[int, int], first_side: int)
 
 def _oriented(leading: dict[Sample, Node], trailing: dict[Sample, Node], graph: Graph) -> dict[Sample, Node]:
     """The factors of a cell that may be either side of its face. Most fluxes do not care which."""
-    tests = sorted({*leading, *trailing})
-    pairs = [(leading.get(test, graph.zero), trailing.get(test, graph.zero)) for test in tests]
-    leads = graph.leaf(Quantity("leads", 0), Level.COLUMN)
-    return {
-        test: pair[0] if same else graph.select(leads, *pair)
-        for test, pair, same in zip(tests, pairs, _identical(pairs))
+    prover, leads = Prover(), graph.leaf(Quantity("leads", 0), Level.COLUMN)
+    pairs = {
+        test: [side.get(test, graph.zero) for side in (leading, trailing)] for test in sorted({*leading, *trailing})
     }
-
-
-def _share(test: Any) -> Any:
-    """A smooth stand-in for test > 0, with the same rule for a change of sign."""
-    return 0.5 + 0.4 * np.sin(test)
-
-
-# With these in place of the branches, a random point tries every branch, however rarely it is taken.
-_SMOOTH: dict[str, Callable[..., Any]] = {
-    "select": lambda test, chosen, otherwise: _share(test) * chosen + _share(-test) * otherwise,
-    "abs": lambda a: a * (_share(a) - _share(-a)),
-    "sqrt": lambda a: np.sqrt(np.hypot(a, 1) + a),
-    "pow": lambda base, exponent: (np.hypot(base, 1) + base) ** np.sin(exponent),
-    "log": lambda a: np.log(np.hypot(a, 1) + a),
-    "floor": np.sin,
-    "ceil": np.cos,
-}
-
-
-def _identical(pairs: Sequence[tuple[Node, Node]]) -> list[bool]:
-    """Whether each pair is one function: at random points, and at small whole numbers, which make ties."""
-    random = np.random.default_rng(0)
-    roots = [node for pair in pairs for node in pair]
-    smooth = evaluate_nodes(roots, lambda _: random.uniform(0.5, 1.5, 16), _SMOOTH)
-    density = np.linspace(0.2, 1, 512)
-    tied = evaluate_nodes(roots, lambda _: random.integers(-1, 3, 512) * (random.random(512) < density) * 1.0)
-
-    def agree(values: list[Any], pair: int, floor: float) -> Any:
-        first, second = values[2 * pair : 2 * pair + 2]
-        return np.abs(first - second) <= 1e-11 * (np.abs(first) + np.abs(second)) + floor
-
-    with np.errstate(all="ignore"):
-        defined = [np.isfinite(tied[2 * k] + tied[2 * k + 1]) for k in range(len(pairs))]
-        return [
-            first is second or bool(np.all(agree(smooth, k, 0)) and np.all(agree(tied, k, 1e-12) | ~defined[k]))
-            for k, (first, second) in enumerate(pairs)
-        ]
+    return {test: pair[0] if prover.equal(*pair) else graph.select(leads, *pair) for test, pair in pairs.items()}

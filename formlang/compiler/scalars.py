@@ -1,6 +1,7 @@
 """SymPy scalars as nodes of the graph."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -40,6 +41,8 @@ class Translator:
             return self._symbol(part)
         if part.is_Float:
             return self._number(abs(float(part))) * (1.0 if part > 0 else -1.0) if part else graph.zero
+        if part.is_Rational:
+            return graph.literal(Fraction(int(part.p), int(part.q)))
         if part.is_Number or part.is_NumberSymbol:
             return graph.literal(float(part))
         if part.is_Add:

@@ -7,13 +7,16 @@ loop over the horizontal points, and reads its tables.
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..elements.quadrature import interval_rule, triangle_rule
+from ..elements.bases import IntervalElement, TriangleElement
+from ..elements.exact import Exact, as_exact
+from ..elements.quadrature import ExactRule, exact_interval_rule, exact_triangle_rule
 from ..language.forms import Region
 from ..language.spaces import FunctionSpace
 from ..language.walk import fold
@@ -62,15 +65,55 @@ class Section:
     repeats: int = 1
 
 
-def face_rule(degree: int) -> tuple[Floats, Floats]:
+def face_rule(degree: int) -> ExactRule:
     """Gauss points on face 0 of the reference triangle."""
-    along, weights = interval_rule(degree)
+    along, weights = exact_interval_rule(degree)
     return np.stack([1 - along, along], 1), weights
 
 
-def mean_rule(mean: str, degree: int) -> tuple[Floats, Floats]:
-    """A rule that averages a polynomial over the "cell" or over the "face"."""
-    return triangle_rule(degree) if mean == "cell" else face_rule(degree)
+@cache
+def mean_table(element: TriangleElement, orders: tuple[int, int], mean: str) -> Exact:
+    """The mean of a reference derivative of each basis function, over the "cell" or over the "face"."""
+    points, weights = exact_triangle_rule(element.degree) if mean == "cell" else face_rule(element.degree)
+    return weights @ element.tabulate(points, orders)
+
+
+@cache
+def _horizontal_rule(region: Region, degree: Any) -> ExactRule:
+    if region is Region.NODES:
+        return degree.exact_nodes, as_exact(np.ones(degree.size))
+    return face_rule(degree) if region.lateral else exact_triangle_rule(degree)
+
+
+@cache
+def _vertical_rule(region: Region, degree: Any) -> ExactRule:
+    if region is Region.NODES:
+        heights = degree.exact_nodes if degree else as_exact([0.5])
+        return heights, as_exact(np.ones(len(heights)))
+    if region.lateral or region is Region.CELL:
+        return exact_interval_rule(degree)
+    return as_exact([int(region is not Region.BOTTOM)]), as_exact([1])
+
+
+@cache
+def _horizontal_table(element: TriangleElement, orders: tuple[int, int], region: Region, degree: Any) -> Exact:
+    return element.tabulate(_horizontal_rule(region, degree)[0], orders)
+
+
+@cache
+def _vertical_table(element: IntervalElement | None, order: int, above: bool, region: Region, degree: Any) -> Exact:
+    """(height, level); the prism `above` a facet is met at its bottom."""
+    heights = _vertical_rule(region, degree)[0]
+    if element is None:
+        return as_exact(np.ones((len(heights), 1)))
+    return element.tabulate(1 - heights if above else heights, order)
+
+
+@cache
+def _vertical_weights(bases: tuple[Any, ...], levels: tuple[int, ...], region: Region, degree: Any) -> list[Fraction]:
+    """The rule's weights, times one function of each of the `bases`, given as for `_vertical_table`."""
+    columns = [_vertical_table(*basis, region, degree)[:, level] for basis, level in zip(bases, levels)]
+    return (_vertical_rule(region, degree)[1] * np.prod(columns, axis=0)).tolist()
 
 
 def physical_derivative(orders: Sequence[int], inverse: Any) -> list[tuple[tuple[int, int], Any]]:
@@ -110,7 +153,8 @@ class _Builder:
         self.integrand, self.inputs, self.graph, self.collocated = integrand, inputs, graph, collocated
         self.region = integrand.region
         self.nodes = reachable(integrand.factors.values())
-        (self.points, self.weights), (self.heights, self.height_weights) = self._rules()
+        self.points, self.weights = _horizontal_rule(self.region, integrand.degree[0])
+        self.heights = _vertical_rule(self.region, integrand.degree[1])[0]
         self.rolled = not (unroll or collocated) and len(self.points) > 1 and self._cost() > UNROLL_LIMIT
         self.point_range = range(1 if self.rolled else len(self.points))
         name = {Region.SIDE: "length", Region.WALL: "length", Region.NODES: None}.get(self.region, "area")
@@ -123,18 +167,6 @@ class _Builder:
     def _space(self, sample: Sample) -> FunctionSpace:
         return self.inputs.sources[sample.slot].space
 
-    def _rules(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-        horizontal, vertical = self.integrand.degree
-        single = np.ones(1), np.ones(1)
-        if self.region is Region.NODES:
-            points, heights = horizontal.nodes, vertical.nodes if vertical else np.full(1, 0.5)
-            return (points, np.ones(len(points))), (heights, np.ones(len(heights)))
-        if self.region.lateral:
-            return face_rule(horizontal), interval_rule(vertical)
-        if self.region is Region.CELL:
-            return triangle_rule(horizontal), interval_rule(vertical)
-        return triangle_rule(horizontal), (np.zeros(1), single[1]) if self.region is Region.BOTTOM else single
-
     def _cost(self) -> int:
         samples = [node.value for node in self.nodes if isinstance(node.value, Sample)]
         at_point = len(self.nodes) + sum(2 * self._space(sample).triangle.size for sample in samples)
@@ -144,12 +176,11 @@ class _Builder:
         )
         return len(self.points) * (len(self.heights) * at_point + outputs)
 
-    def _by_point(self, values: Floats) -> list[Node]:
+    def _by_point(self, values: Exact) -> list[Node]:
         """A node for each point of the body, from a number for each point of the rule."""
-        values = np.where(np.abs(values) < 1e-13, 0.0, values)
-        if not self.rolled or np.ptp(values) < 1e-14:
+        column = tuple(map(float, values))
+        if not self.rolled or len(set(column)) == 1:
             return [self.graph.literal(values[point]) for point in self.point_range]
-        column = tuple(values.tolist())
         if column not in self.section.table:
             self.section.table.append(column)
         return [self.graph.leaf(TableEntry(self.section.table.index(column)), Level.COLUMN)]
@@ -160,21 +191,14 @@ class _Builder:
         key = (element, orders, sample.mean)
         if key not in self._tables:
             if sample.mean:
-                points, weights = mean_rule(sample.mean, element.degree)
-                table = np.tile(weights @ element.tabulate(points, orders), (len(self.points), 1))
+                table = np.tile(mean_table(element, orders, sample.mean), (len(self.points), 1))
             else:
-                table = element.tabulate(self.points, orders)
+                table = _horizontal_table(element, orders, self.region, self.integrand.degree[0])
             self._tables[key] = [list(row) for row in zip(*map(self._by_point, table.T))]
         return self._tables[key]
 
-    def _interval_table(self, sample: Sample) -> Floats:
-        """(height, level); the upper prism is met at its bottom."""
-        interval = self._space(sample).interval
-        if interval is None:
-            return np.ones((len(self.heights), 1))
-        heights = 1 - self.heights if self.region is Region.LAYER and sample.side else self.heights
-        table = interval.tabulate(heights, sample.orders[2])
-        return np.where(np.abs(table) < 1e-13, 0.0, table)
+    def _vertical_basis(self, sample: Sample) -> tuple[IntervalElement | None, int, bool]:
+        return self._space(sample).interval, sample.orders[2], self.region is Region.LAYER and bool(sample.side)
 
     def _derivative(self, sample: Sample) -> list[tuple[tuple[int, int], Node]]:
         side = sample.side if self.region is Region.SIDE else 0
@@ -184,14 +208,13 @@ class _Builder:
 
         return [(orders, self.graph.wrap(f)) for orders, f in physical_derivative(sample.orders, inverse)]
 
-    def _dot(self, weights: Sequence[float], values: Sequence[Node]) -> Node:
+    def _dot(self, weights: Sequence[Fraction], values: Sequence[Node]) -> Node:
         return self.graph.dot([self.graph.literal(weight) for weight in weights], values)
 
-    def _blend(self, weights: Sequence[Node], values: Sequence[Node]) -> Node:
+    def _blend(self, weights: Sequence[Node], values: Sequence[Node], derivative: bool) -> Node:
         """Interpolates. Linear weights act on differences, which derivatives share and which keep constants exact."""
-        numbers = [weight.number() for weight in weights]
-        used = [k for k, number in enumerate(numbers) if number != 0]
-        if None in numbers or len(used) > 3 or abs(sum(numbers) - 1) > 1e-12:  # type: ignore[arg-type]
+        used = [k for k, weight in enumerate(weights) if weight is not self.graph.zero]
+        if derivative or len(used) > 3 or any(weight.number() is None for weight in weights):
             return self.graph.dot(weights, values)
         first = values[used[0]]
         return sum((weights[k] * (values[k] - first) for k in used[1:]), first)
@@ -215,13 +238,15 @@ class _Builder:
     def _interpolated(self, root: Node, point: int, height: int) -> Node:
         graph, sample = self.graph, self._deferred[root]
         if (root, height) not in self._nodal:
-            space, row = self._space(sample), [graph.literal(weight) for weight in self._interval_table(sample)[height]]
+            space = self._space(sample)
+            table = _vertical_table(*self._vertical_basis(sample), self.region, self.integrand.degree[1])
+            row, derivative = [graph.literal(weight) for weight in table[height]], bool(sample.orders[2])
             self._nodal[root, height] = [
-                self._blend(row, [self._at_dof(root, node, level) for level in range(space.levels)])
+                self._blend(row, [self._at_dof(root, node, level) for level in range(space.levels)], derivative)
                 for node in range(space.triangle.size)
             ]
         return graph.total(
-            factor * self._blend(self._triangle_table(sample, orders)[point], self._nodal[root, height])
+            factor * self._blend(self._triangle_table(sample, orders)[point], self._nodal[root, height], any(orders))
             for orders, factor in self._derivative(sample)
         )
 
@@ -302,13 +327,10 @@ class _Builder:
 
     def _contract_heights(self, factors: dict[Arguments, list[Node]]) -> dict[tuple[int, ...], Node]:
         """The vertical integral against each combination of the arguments' vertical basis functions."""
-        tables = [[self._interval_table(sample) for sample in arguments] for arguments in factors]
+        bases = [tuple(map(self._vertical_basis, arguments)) for arguments in factors]
         values = [value for by_height in factors.values() for value in by_height]
         contracted = {}
-        for levels in product(*(range(table.shape[1]) for table in tables[0])):
-            weights = [
-                self.height_weights * np.prod([table[:, a] for table, a in zip(member, levels)], axis=0)
-                for member in tables
-            ]
-            contracted[levels] = self._dot(np.concatenate(weights).tolist(), values)
+        for levels in product(*(range(self._space(sample).levels) for sample in next(iter(factors)))):
+            weights = [_vertical_weights(member, levels, self.region, self.integrand.degree[1]) for member in bases]
+            contracted[levels] = self._dot([weight for row in weights for weight in row], values)
         return contracted

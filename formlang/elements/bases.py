@@ -1,27 +1,39 @@
-"""Nodal bases on the triangle (0, 0), (1, 0), (0, 1) and on the interval [0, 1]."""
+"""Nodal bases on the triangle (0, 0), (1, 0), (0, 1) and on the interval [0, 1].
+
+A basis has exact coefficients, so its table is exact at points that are fractions.
+"""
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .exact import Exact, as_exact, inverse
 
 #: Vertex orders that make face e face 0: a turn for the cell itself, a mirror image for its neighbour.
 TURNED = [(e, (e + 1) % 3, (e + 2) % 3) for e in range(3)]
 MIRRORED = [(e, (e + 2) % 3, (e + 1) % 3) for e in range(3)]
 
 
-def _monomials(values: Floats, powers: Ints, order: int) -> Floats:
+def _monomials(values: Any, powers: Ints, order: int) -> Any:
     """The derivative of the given order of values ** powers, as (value, power)."""
-    factors = np.array([math.perm(int(power), order) for power in powers])
-    return factors * values[:, None] ** np.maximum(powers - order, 0)
+    kind = object if values.dtype == object else int
+    factors = np.array([math.perm(int(power), order) for power in powers], kind)
+    return factors * values[:, None] ** np.maximum(powers - order, 0).astype(kind)
 
 
-def _invert(vandermonde: Floats) -> Floats:
-    # Equispaced bases up to cubics have coefficients that are multiples of one half.
-    return np.round(2 * np.linalg.inv(vandermonde)) / 2
+def _combined(modes: Any, coefficients: dict[bool, Any]) -> Any:
+    return modes @ coefficients[modes.dtype == object]
+
+
+def _coefficients(vandermonde: Exact) -> dict[bool, Any]:
+    """By whether they are exact."""
+    exact = inverse(vandermonde)
+    return {True: exact, False: exact.astype(float)}
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,11 @@ class TriangleElement:
     @cached_property
     def barycentric(self) -> Floats:
         """The nodes, as (node, vertex) weights."""
-        corners = np.eye(3)
+        return self._barycentric.astype(float)
+
+    @cached_property
+    def _barycentric(self) -> Exact:
+        corners = as_exact(np.eye(3))
         if self.midpoints:
             return (1 - corners) / 2
         nodes = list(corners) if self.degree else []
@@ -51,13 +67,18 @@ class TriangleElement:
             steps = range(1, self.degree)
             nodes += [((self.degree - k) * corners[start] + k * corners[end]) / self.degree for k in steps]
         if self.degree in (0, 3):
-            nodes.append(np.full(3, 1 / 3))
+            nodes.append(np.full(3, Fraction(1, 3)))
         return np.array(nodes)
 
     @property
     def nodes(self) -> Floats:
         """The nodes in reference coordinates."""
         return self.barycentric[:, 1:]
+
+    @property
+    def exact_nodes(self) -> Exact:
+        """The same as fractions."""
+        return self._barycentric[:, 1:]
 
     @property
     def size(self) -> int:
@@ -70,15 +91,15 @@ class TriangleElement:
         moved[:, vertex_order] = self.barycentric
         return np.abs(moved[:, None] - self.barycentric).sum(2).argmin(1)
 
-    def tabulate(self, points: Floats, derivative: tuple[int, int] = (0, 0)) -> Floats:
-        """A reference derivative of each basis function, as (point, node)."""
-        return self._modes(points, derivative) @ self._coefficients
+    def tabulate(self, points: Any, derivative: tuple[int, int] = (0, 0)) -> Any:
+        """A reference derivative of each basis function, as (point, node): floats or fractions, like the points."""
+        return _combined(self._modes(points, derivative), self._coefficients)
 
     @cached_property
-    def _coefficients(self) -> Floats:
-        return _invert(self._modes(self.nodes, (0, 0)))
+    def _coefficients(self) -> dict[bool, Any]:
+        return _coefficients(self._modes(self.exact_nodes, (0, 0)))
 
-    def _modes(self, points: Floats, derivative: tuple[int, int]) -> Floats:
+    def _modes(self, points: Any, derivative: tuple[int, int]) -> Any:
         powers = np.array([(i, j) for i in range(self.degree + 1) for j in range(self.degree + 1 - i)])
         first, second = (_monomials(points[:, k], powers[:, k], derivative[k]) for k in (0, 1))
         return first * second
@@ -95,17 +116,25 @@ class IntervalElement:
     @property
     def nodes(self) -> Floats:
         """The nodes in the reference coordinate."""
-        return np.linspace(0, 1, self.size) if self.degree else np.array([0.5])
+        return self.exact_nodes.astype(float)
+
+    @property
+    def exact_nodes(self) -> Exact:
+        """The same as fractions."""
+        return np.array([Fraction(k, self.degree) for k in range(self.size)] if self.degree else [Fraction(1, 2)])
 
     @property
     def size(self) -> int:
         """The number of nodes."""
         return self.degree + 1
 
-    def tabulate(self, points: Floats, derivative: int = 0) -> Floats:
-        """A reference derivative of each basis function, as (point, node)."""
-        powers = np.arange(self.size)
-        return _monomials(points, powers, derivative) @ _invert(_monomials(self.nodes, powers, 0))
+    def tabulate(self, points: Any, derivative: int = 0) -> Any:
+        """A reference derivative of each basis function, as (point, node): floats or fractions, like the points."""
+        return _combined(_monomials(points, np.arange(self.size), derivative), self._coefficients)
+
+    @cached_property
+    def _coefficients(self) -> dict[bool, Any]:
+        return _coefficients(_monomials(self.exact_nodes, np.arange(self.size), 0))
 
 
 TRIANGLE_ELEMENTS = {

@@ -1,5 +1,6 @@
 """Values of expressions at nodes or at scattered points, with NumPy: for set-up and output, with no compiling."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..compiler.evaluation import evaluate_nodes
 from ..compiler.graph import Graph
 from ..compiler.pointwise import Parameter, Point, Quantity, Sample, Vertical
-from ..compiler.sections import mean_rule, physical_derivative
+from ..compiler.sections import mean_table, physical_derivative
 from ..compiler.signature import Inputs
 from ..errors import FormError, MeshError
 from ..language.checks import check_expression
@@ -24,12 +25,32 @@ _POINTS_AT_ONCE = 50_000
 
 
 class Places(NamedTuple):
-    """Points by slot, reference position (..., 2), layer and reference height. The arrays broadcast."""
+    """Points by slot, reference position (..., 2), layer and reference height. The arrays broadcast.
+
+    With a space as `nodes_of`, the positions (..., 1) and the heights are numbers of its elements' nodes.
+    """
 
     slots: Ints
-    points: Floats
+    points: Any
     layers: Ints
-    heights: Floats
+    heights: Any
+    nodes_of: FunctionSpace | None = None
+
+    @property
+    def reference_heights(self) -> Floats:
+        """From 0 to 1 in the layer."""
+        return self.nodes_of.interval.nodes[self.heights] if self.nodes_of and self.nodes_of.interval else self.heights
+
+
+@cache
+def _at_nodes(element: Any, derivative: Any, other: Any) -> Floats:
+    """An element's table at the nodes of another, rounded once, so that its zeros are exact."""
+    return element.tabulate(other.exact_nodes, derivative).astype(float)
+
+
+def _weighted_sum(values: Floats, weights: Floats) -> Floats:
+    """Over the last axis. A value of weight zero does not count, even if it is not finite."""
+    return np.where(weights == 0, 0, values * weights).sum(-1)
 
 
 def check_values(expression: Expression, mesh: Any, purpose: str) -> None:
@@ -55,7 +76,7 @@ class Sampler:
 
     def __call__(self, places: Places) -> Floats:
         """Values as (entry, *the places' shape)."""
-        shape = np.broadcast_shapes(*(a.shape for a in (places.slots, places.points[..., 0], *places[2:])))
+        shape = np.broadcast_shapes(*(a.shape for a in (places.slots, places.points[..., 0], *places[2:4])))
         values = evaluate_nodes(self._roots, lambda key: self._leaf(key, places))
         return np.stack([np.broadcast_to(value, shape) for value in values])
 
@@ -68,7 +89,8 @@ class Sampler:
             return self.mesh.base.layout.quantity(key.name, "cell").ravel()[places.slots]
         if isinstance(key, Vertical):
             bottom, top = self.mesh.fractions[places.layers], self.mesh.fractions[places.layers + 1]
-            return top - bottom if key.name == "step" else (1 - places.heights) * bottom + places.heights * top
+            heights = places.reference_heights
+            return top - bottom if key.name == "step" else (1 - heights) * bottom + heights * top
         return self._sample(key, places)
 
     def _sample(self, sample: Sample, places: Places) -> Any:
@@ -76,23 +98,29 @@ class Sampler:
         triangle, interval = field.space.triangle, field.space.interval
         blocks, lanes = np.divmod(places.slots, self.mesh.base.layout.lanes)
         dofs = field._storage[sample.component][blocks, places.layers if interval else 0, :, :, lanes]
-        if interval:
-            along = interval.tabulate(places.heights.ravel(), sample.orders[2])
-            dofs = dofs * along.reshape(*places.heights.shape, 1, interval.size)
-        nodal, total = dofs.sum(-1), 0.0
+        if not interval:
+            along = np.ones(1)
+        elif places.nodes_of:
+            along = _at_nodes(interval, sample.orders[2], places.nodes_of.interval)[places.heights]
+        else:
+            along = interval.tabulate(places.heights.ravel(), sample.orders[2]).reshape(
+                *places.heights.shape, interval.size
+            )
+        nodal, total = _weighted_sum(dofs, along[..., None, :]), 0.0
 
         def inverse(reference: int, axis: int) -> Any:
             return self._leaf(Quantity(f"inverse{reference}{axis}", 0), places)
 
         for orders, factor in physical_derivative(sample.orders, inverse):
             if sample.mean:
-                points, weights = mean_rule(sample.mean, triangle.degree)
-                table = weights @ triangle.tabulate(points, orders)
+                table = mean_table(triangle, orders, sample.mean).astype(float)
+            elif places.nodes_of:
+                table = _at_nodes(triangle, orders, places.nodes_of.triangle)[places.points[..., 0]]
             else:
-                table = triangle.tabulate(places.points.reshape(-1, 2), orders).reshape(
-                    *places.points.shape[:-1], triangle.size
-                )
-            total = total + factor * (nodal * np.where(np.abs(table) < 1e-14, 0, table)).sum(-1)
+                table = triangle.tabulate(places.points.reshape(-1, 2), orders)
+                # A point that was located on an edge is there only to rounding.
+                table = np.where(np.abs(table) < 1e-14, 0, table).reshape(*places.points.shape[:-1], triangle.size)
+            total = total + factor * _weighted_sum(nodal, table)
         return total
 
 
@@ -101,11 +129,11 @@ def sample_nodes(expression: Expression, space: FunctionSpace) -> Floats:
     mesh, layout = space.mesh, space.mesh.base.layout
     sampler = Sampler(expression, mesh)
     slots = np.arange(len(layout.cells)).reshape(layout.blocks, 1, 1, 1, layout.lanes)
-    points, layers = space.triangle.nodes[:, None, None], np.arange(mesh.layers)[:, None, None, None]
-    heights = (space.interval.nodes if space.interval else np.zeros(1))[:, None]
+    points, layers = np.arange(space.triangle.size)[:, None, None, None], np.arange(mesh.layers)[:, None, None, None]
+    heights = np.arange(space.levels)[:, None]
     count = max(1, _POINTS_AT_ONCE // (layout.lanes * mesh.layers * space.triangle.size * space.levels))
     chunks = (slots[first : first + count] for first in range(0, layout.blocks, count))
-    return np.concatenate([sampler(Places(chunk, points, layers, heights)) for chunk in chunks], 1)
+    return np.concatenate([sampler(Places(chunk, points, layers, heights, space)) for chunk in chunks], 1)
 
 
 class Probe:
