@@ -56,6 +56,7 @@ from .runtime.assembly import Assembler, Interpolator, assemble, generate_c
 from .runtime.boundary import DirichletBC
 from .runtime.extrusion import ExtrudedMesh, extrude
 from .runtime.functions import Function
+from .runtime.interpolants import Interpolant
 from .runtime.limiting import ColumnRange, Limiter
 from .runtime.meshes import Mesh
 from .runtime.parallel import world
@@ -77,9 +78,9 @@ __version__ = "0.1.0"
 __all__ = [
     "IMEX", "Abs", "Assembler", "CellVolume", "ColumnRange", "CompileError", "Constant",
     "DirichletBC", "Dt", "Equations", "Expression", "ExtrudedMesh", "FacetArea", "FacetNormal", "Form",
-    "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError", "Interpolator",
-    "LayerFraction", "LayerThickness", "Limiter", "Max", "Mesh", "MeshError", "Min", "Piecewise", "Probe",
-    "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TrialFunction",
+    "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError", "Interpolant",
+    "Interpolator", "LayerFraction", "LayerThickness", "Limiter", "Max", "Mesh", "MeshError", "Min", "Piecewise",
+    "Probe", "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TrialFunction",
     "absolute", "acos", "action", "as_expression", "as_matrix", "as_scheme", "as_vector", "asin",
     "assemble", "atan", "atan2", "avg", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS",
     "dS_h", "dS_v", "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz",

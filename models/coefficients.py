@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import (
-    Constant,
     Expression,
     Function,
     FunctionSpace,
     InputError,
-    Interpolator,
+    Interpolant,
     as_expression,
     as_vector,
     east_north,
@@ -33,14 +32,16 @@ class Coefficients:
         #: For each tracer, its values in the water that flows in.
         self.inflowing: dict[str, list[Expression]] = {}
         self._model = model
-        self._copies: list[_Copy] = []
+        self._copies: list[Interpolant] = []
 
-    def take(self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True) -> Expression:
+    def take(
+        self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True, on: Any = None
+    ) -> Expression:
         """A keyword's value as the terms use it.
 
         Whatever lives on the base becomes a field of one element, which follows its sources: the kernels are
         then the same for any number, expression or Function. A pair of scalars is east and north. A closure, and
-        what lives on prisms, stays symbolic.
+        what lives on prisms, stays symbolic. With a boundary's tag as `on`, the value matters only there.
         """
         if is_closure(value):
             value = self._of_closure(name, value)
@@ -48,8 +49,7 @@ class Coefficients:
             value = self._checked(name, value, vector)
             if not any(source.mesh and source.mesh.extruded for source in sources_of(value)):
                 space = FunctionSpace(self._model.base, self.element, components=2 if vector else None)
-                field = Function(space, name)
-                self._copies.append(_Copy(value, field))
+                self._copies.append(field := Interpolant(value, space, name, on=on).refresh())
                 if not signed and (least := field.extremes()[0]) < 0:
                     raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
                 return field
@@ -60,7 +60,10 @@ class Coefficients:
         expression = self.take(name, value, signed=False)
         if not is_closure(value):
             return expression
-        self.derived[field := Function(space, name)] = expression
+        model = self._model
+        held = (*vars(model).values(), *model.tracers.values(), model.mesh.elevation)
+        state = [field for field in held if isinstance(field, Function)]
+        self.derived[field := Interpolant(expression, space, name, lagged=state)] = expression
         return field
 
     def drag(self, quadratic: Coefficient, manning: Coefficient, column: Expression) -> Expression:
@@ -74,7 +77,7 @@ class Coefficients:
         """The elevation, the velocity and the discharge outside, zero where they are not given."""
 
         def field(name: str) -> Function:
-            data = self.take(f"{name} at {tag}", getattr(boundary, name), vector=name == "velocity")
+            data = self.take(f"{name} at {tag}", getattr(boundary, name), vector=name == "velocity", on=tag)
             if not isinstance(data, Function):
                 raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
             return data
@@ -83,7 +86,7 @@ class Coefficients:
 
     def inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
         """A tracer's value outside a boundary."""
-        value = self.take(f"{tracer} at {tag}", boundary.tracers[tracer])
+        value = self.take(f"{tracer} at {tag}", boundary.tracers[tracer], on=tag)
         self.inflowing.setdefault(tracer, []).append(value)
         return value
 
@@ -117,19 +120,3 @@ class Coefficients:
         if getattr(expression, "shape", ()) != ((2,) if vector else ()):
             raise InputError(f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}.")
         return expression
-
-
-class _Copy:
-    """Keeps a field at the values of an expression."""
-
-    def __init__(self, expression: Expression, field: Function) -> None:
-        self._expression, self._field = expression, field.interpolate(expression)
-        self._sources: list[Any] = [s for s in sources_of(expression) if isinstance(s, Constant | Function)]
-        self._seen = [source.version for source in self._sources]
-        self._interpolate: Interpolator | None = None
-
-    def refresh(self) -> None:
-        if (versions := [source.version for source in self._sources]) != self._seen:
-            self._interpolate = self._interpolate or Interpolator(self._expression, self._field)
-            self._interpolate()
-            self._seen = versions

@@ -55,5 +55,5 @@ def register() -> None:
     """Tell `pickle` and `copy`."""
     copyreg.pickle(Tensor, lambda tensor: (_tensor, (_flatten(list(tensor.entries.flat)), tensor.entries.shape)))
     copyreg.pickle(Integral, _reduce_integral)
-    copyreg.pickle(Form, lambda form: (Form, (form.integrals,)))
+    copyreg.pickle(Form, lambda form: (Form, (form._all,)))
     copyreg.pickle(Equations, lambda equations: (Equations, (dict(equations),)))

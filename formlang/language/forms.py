@@ -55,6 +55,13 @@ class Integral:
     implicit: bool = False
     #: Derivatives still to be taken, in order, each with respect to fields and in given directions.
     variations: tuple[tuple[tuple[Field, Discrete], ...], ...] = ()
+    #: Test and trial functions that keep their place in what is assembled, even where their block is zero.
+    blocks: tuple[Argument, ...] = ()
+
+    @property
+    def arguments(self) -> list[Argument]:
+        """The test and trial functions, with those of its `blocks`."""
+        return arguments_among([*(self.sources if self.integrand != 0 else ()), *self.blocks])
 
     @cached_property
     def sources(self) -> list[Source]:
@@ -94,13 +101,20 @@ class Integral:
         return text
 
 
+def arguments_among(sources: Iterable[Source]) -> list[Argument]:
+    """Each test and trial function once, in order of creation of their unknowns."""
+    return [source for source in in_order(sources) if isinstance(source, Argument)]
+
+
 class Form:
     """A sum of integrals. Forms add, subtract and scale, and are never changed in place."""
 
     __array_ufunc__ = None
 
     def __init__(self, integrals: Iterable[Integral] = ()) -> None:
-        self.integrals = tuple(integral for integral in integrals if integral.integrand != 0)
+        #: The integrals, and those that have become zero but still give the form blocks.
+        self._all = tuple(integral for integral in integrals if integral.integrand != 0 or integral.blocks)
+        self.integrals = tuple(integral for integral in self._all if integral.integrand != 0)
         #: What the runtime has prepared for this form.
         self._prepared: Any = None
 
@@ -109,21 +123,25 @@ class Form:
         """All that the form depends on, in order of creation."""
         return in_order(source for integral in self.integrals for source in integral.sources)
 
+    @cached_property
+    def _arguments(self) -> list[Argument]:
+        return arguments_among(argument for integral in self._all for argument in integral.arguments)
+
     @property
     def tests(self) -> list[Argument]:
         """The test functions, in order of creation of their unknowns."""
-        return [source for source in self.sources if isinstance(source, Argument) and source.is_test]
+        return [argument for argument in self._arguments if argument.is_test]
 
     @property
     def trials(self) -> list[Argument]:
         """The trial functions, in order of creation of their unknowns."""
-        return [source for source in self.sources if isinstance(source, Argument) and not source.is_test]
+        return [argument for argument in self._arguments if not argument.is_test]
 
     @property
     def terms(self) -> dict[str, Form]:
         """The named terms."""
         names = dict.fromkeys(integral.name for integral in self.integrals if integral.name)
-        return {name: Form(i for i in self.integrals if i.name == name) for name in names}
+        return {name: Form(i for i in self._all if i.name == name) for name in names}
 
     @property
     def degrees(self) -> list[tuple[str | None, str, tuple[int, ...]]]:
@@ -132,14 +150,14 @@ class Form:
 
     def named(self, name: str) -> Form:
         """This form as one term of that name."""
-        return Form(replace(integral, name=name) for integral in self.integrals)
+        return Form(replace(integral, name=name) for integral in self._all)
 
     def without(self, *names: str) -> Form:
         """This form less the named terms."""
         for name in names:
             if name not in self.terms:
                 raise FormError(f"there is no term {name!r}. {choices(name, self.terms)}")
-        return Form(integral for integral in self.integrals if integral.name not in names)
+        return Form(integral for integral in self._all if integral.name not in names)
 
     def replacing(self, name: str, term: Form) -> Form:
         """This form with another term under that name."""
@@ -150,11 +168,12 @@ class Form:
         if over is not None and (not hasattr(over, "regions") or over.tags is not None or over.without):
             raise FormError(f"over takes a measure with no tags, such as ds, not {over!r}.")
         regions = Region if over is None else over.regions
-        return Form(i for i in self.integrals if implicit in (None, i.implicit) and i.region in regions)
+        return Form(i for i in self._all if implicit in (None, i.implicit) and i.region in regions)
 
     def map(self, change: Callable[[Any], Any]) -> Form:
         """This form with change(integrand) for each integrand."""
-        return Form(replace(integral, integrand=change(integral.integrand)) for integral in self.integrals)
+        changed = [(integral, change(integral.integrand)) for integral in self._all]
+        return Form(vanished(old) if new == 0 else replace(old, integrand=new) for old, new in changed)
 
     def latex(self) -> str:
         """The form as LaTeX."""
@@ -162,7 +181,7 @@ class Form:
 
     def __add__(self, other: Any) -> Form:
         if isinstance(other, Form):
-            return Form(self.integrals + other.integrals)
+            return Form(self._all + other._all)
         if is_expression(other) and other == 0:
             return self
         raise FormError(f"cannot add {brief(other)} to a form. Multiply it by a measure, such as dx.")
@@ -201,6 +220,18 @@ class Form:
         return f"${self.latex()}$"
 
 
+def vanished(integral: Integral) -> Integral:
+    """Zero, with the integral's blocks."""
+    return replace(integral, integrand=sympy.S.Zero, variations=(), blocks=tuple(integral.arguments))
+
+
+def without_zero_blocks(form: Form) -> Form:
+    """The form with only the test and trial functions that its integrals hold: what kernels and solvers need."""
+    if not any(integral.blocks for integral in form._all):
+        return form
+    return Form(replace(integral, blocks=()) if integral.blocks else integral for integral in form.integrals)
+
+
 def as_form(value: Any, user: str) -> Form:
     """The value, if it is a form."""
     if isinstance(value, bool):
@@ -212,9 +243,9 @@ def as_form(value: Any, user: str) -> Form:
 
 def implicit(form: Form) -> Form:
     """Mark terms for the implicit half of an IMEX scheme."""
-    return Form(replace(integral, implicit=True) for integral in as_form(form, "implicit").integrals)
+    return Form(replace(integral, implicit=True) for integral in as_form(form, "implicit")._all)
 
 
 def explicit(form: Form) -> Form:
     """Take the mark of `implicit` off."""
-    return Form(replace(integral, implicit=False) for integral in as_form(form, "explicit").integrals)
+    return Form(replace(integral, implicit=False) for integral in as_form(form, "explicit")._all)

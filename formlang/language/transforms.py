@@ -1,7 +1,7 @@
 """New forms from old: derivatives, substitutions, and the parts that steppers and solvers need."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -10,9 +10,10 @@ import sympy
 from ..errors import FormError
 from .branches import IfPositive
 from .calculus import TimeDerivative, partial
-from .forms import Form, Integral, as_form
+from .forms import Form, Integral, arguments_among, as_form, vanished
+from .stand_ins import hiding
 from .tensors import Expression, as_expression, brief, describe, each, shape_of, to_array
-from .terminals import Argument, Discrete, Field, Source, Terminal, TestFunction, TrialFunction, restrict
+from .terminals import Argument, Discrete, Field, Source, Terminal, TestFunction, TrialFunction, restrict, sources_of
 from .walk import bottom_up, fold, substitute
 
 
@@ -31,6 +32,7 @@ def derivative(form: Form, unknown: Field | Sequence[Field], direction: Any = No
 
     By default the direction is a trial function, or a test function for a functional. Functions as
     `direction` give the Jacobian's action on them. Where sqrt or abs has no slope, zero is taken.
+    The result has a block for each test function and each direction, even if it is zero.
     """
     fields = as_fields(unknown, "derivative")
     if direction is None:
@@ -41,47 +43,83 @@ def derivative(form: Form, unknown: Field | Sequence[Field], direction: Any = No
     if [getattr(d, "space", None) for d in directions] != [field.space for field in fields]:
         raise FormError(f"the directions {directions} must be in the spaces of the unknowns {fields}.")
     integrals = []
-    for integral in as_form(form, "derivative").integrals:
+    for integral in revealing(as_form(form, "derivative"), fields, "derivative")._all:
         variation = tuple((f, d) for f, d in zip(fields, directions) if f in integral.sources)
-        if variation:
-            integrals.append(dataclasses.replace(integral, variations=(*integral.variations, variation)))
+        if variation and integral.integrand != 0:
+            integral = dataclasses.replace(integral, variations=(*integral.variations, variation))
+        else:
+            integral = vanished(integral)
+        integrals.append(dataclasses.replace(integral, blocks=tuple(arguments_among([*integral.blocks, *directions]))))
+    return Form(integrals)
+
+
+def revealing(form: Form, sources: Collection[Source], user: str) -> Form:
+    """The form with its expression in place of each field that stands for an expression of some sources."""
+    integrals = []
+    for integral in form._all:
+        while integral.integrand != 0 and (hidden := hiding(integral.sources, sources, integral, user)):
+            integral = _Substitution(hidden).keeping_blocks(integral)
+        integrals.append(integral)
     return Form(integrals)
 
 
 def replace(form: Any, mapping: Mapping[Source, Expression]) -> Any:
     """A form or an expression with other expressions in place of fields, constants or test functions."""
-    entries = {}
-    for old, new in mapping.items():
-        if not isinstance(old, Source):
-            raise FormError(f"replace changes whole fields, constants and arguments, not {brief(old)}.")
-        if as_expression(new) is sympy.S.Zero:
-            new = 0 * old
-        if shape_of(new) != old.shape:
-            raise FormError(f"cannot replace {describe(old)} with {describe(new)}.")
-        entries[old] = to_array(new).ravel()
+    substitution = _Substitution(mapping)
+    if isinstance(form, Form):
+        return Form(map(substitution.keeping_blocks, revealing(form, mapping, "replace")._all))
+    while hidden := hiding(sources_of(form), mapping, None, "replace"):
+        form = each(_Substitution(hidden).scalar, form)
+    return each(substitution.scalar, form)
 
-    def change(part: Any) -> Any:
-        if not isinstance(part, Terminal) or part.source not in entries:
+
+class _Substitution:
+    def __init__(self, mapping: Mapping[Source, Expression]) -> None:
+        self._mapping, self._entries = mapping, {}
+        for old, new in mapping.items():
+            if not isinstance(old, Source):
+                raise FormError(f"replace changes whole fields, constants and arguments, not {brief(old)}.")
+            if as_expression(new) is sympy.S.Zero:
+                new = 0 * old
+            if shape_of(new) != old.shape:
+                raise FormError(f"cannot replace {describe(old)} with {describe(new)}.")
+            self._entries[old] = to_array(new).ravel()
+
+    def scalar(self, expression: Any) -> Any:
+        return substitute(expression, self._change)
+
+    def integral(self, integral: Integral) -> Integral:
+        return dataclasses.replace(
+            integral,
+            integrand=self.scalar(integral.integrand),
+            variations=tuple(tuple((self._varied(f), self._varied(d)) for f, d in v) for v in integral.variations),
+            blocks=tuple(self._arguments(integral.blocks)),
+        )
+
+    def keeping_blocks(self, integral: Integral) -> Integral:
+        """An argument whose factor becomes zero keeps its block."""
+        new = self.integral(integral)
+        held = [] if new.integrand == 0 else new.sources
+        lost = [argument for argument in self._arguments(integral.sources) if argument not in held]
+        return dataclasses.replace(new, blocks=tuple(arguments_among([*new.blocks, *lost]))) if lost else new
+
+    def _arguments(self, sources: Collection[Source]) -> list[Argument]:
+        """The test and trial functions that some sources turn into."""
+        return arguments_among(
+            new for old in sources for new in (sources_of(*self._entries[old]) if old in self._entries else [old])
+        )
+
+    def _change(self, part: Any) -> Any:
+        if not isinstance(part, Terminal) or part.source not in self._entries:
             return None
-        value = reduce(partial, part.derivative, entries[part.source][part.component])
+        value = reduce(partial, part.derivative, self._entries[part.source][part.component])
         return restrict(value, part.side) if part.side else value
 
-    def varied(source: Any) -> Any:
-        new = mapping.get(source, source)
+    def _varied(self, source: Any) -> Any:
+        new = self._mapping.get(source, source)
         if not isinstance(new, Discrete) or new.space != source.space:
             raise FormError(f"in a derivative, {source} can be replaced only by a field of the same space.")
         return new
-
-    if not isinstance(form, Form):
-        return each(lambda entry: substitute(entry, change), form)
-    return Form(
-        dataclasses.replace(
-            integral,
-            integrand=substitute(integral.integrand, change),
-            variations=tuple(tuple((varied(f), varied(d)) for f, d in v) for v in integral.variations),
-        )
-        for integral in form.integrals
-    )
 
 
 def action(form: Form, field: Field) -> Form:
@@ -97,22 +135,24 @@ def equation(form: Form, tests: Argument | Sequence[Argument]) -> Form:
     if not all(isinstance(test, Argument) and test.is_test for test in tests):
         raise FormError(f"equation takes test functions, such as TestFunction(u), not {tests}.")
     others: dict[Any, Any] = {test: 0 for test in as_form(form, "equation").tests if test not in tests}
-    integrals: list[Integral] = []
-    for integral in form.integrals:
-        if any(test in integral.sources for test in tests):
+    dropping, integrals = _Substitution(others), []
+    for integral in form._all:
+        if any(test in integral.arguments for test in tests):
             kept = tuple(tuple(pair for pair in v if pair[1] not in others) for v in integral.variations)
-            integral = dataclasses.replace(integral, variations=kept)
-            mixed = any(test in integral.sources for test in others)
-            integrals += replace(Form([integral]), others).integrals if mixed else [integral]
+            integral = dataclasses.replace(integral, variations=kept) if all(kept) else vanished(integral)
+            mixed = any(test in integral.arguments for test in others)
+            integrals.append(dropping.integral(integral) if mixed else integral)
     return Form(integrals)
 
 
 def split_time_derivatives(form: Form) -> tuple[Form, Form]:
     """The forms m and r for which form = dm/dt + r."""
     contents, rest = [], []
-    for integral in as_form(form, "split_time_derivatives").integrals:
+    for integral in as_form(form, "split_time_derivatives")._all:
         content, remainder = _split(integral)
-        contents.append(dataclasses.replace(integral, integrand=content, implicit=False))
+        # The test functions of m say which unknowns evolve, so it has no rows of zeros.
+        columns = tuple(argument for argument in integral.blocks if not argument.is_test)
+        contents.append(dataclasses.replace(integral, integrand=content, implicit=False, blocks=columns))
         rest.append(dataclasses.replace(integral, integrand=remainder))
     return Form(contents), Form(rest)
 

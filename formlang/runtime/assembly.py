@@ -14,7 +14,7 @@ from ..compiler.toolchain import NoCompiler
 from ..errors import FormError, listing
 from ..language.algebra import inner
 from ..language.checks import check_form, form_mesh
-from ..language.forms import Form, Region, as_form
+from ..language.forms import Form, Region, as_form, without_zero_blocks
 from ..language.measures import dP
 from ..language.sides import avg
 from ..language.spaces import FunctionSpace
@@ -22,7 +22,7 @@ from ..language.tensors import Expression
 from ..language.terminals import Argument, TestFunction
 from .calls import FormCall
 from .functions import Function
-from .matrices import MatrixBuilder
+from .matrices import MatrixBuilder, zero_matrix
 from .numbering import numbering
 from .sampling import check_values
 
@@ -57,10 +57,12 @@ class Assembler:
     def __init__(self, form: Form, *, name: str | None = None) -> None:
         self.form = as_form(form, "assemble")
         self.tests, self.trials = form.tests, form.trials
+        self._own: dict[Argument, Function] = {}
+        self._vectors = Form()
         if not form:
             return
         check_form(form)
-        self._own: dict[Argument, Function] = {}
+        form = without_zero_blocks(form)
         if self.trials:
             self._matrix = MatrixBuilder(form, self.tests, self.trials, name or form_title(form))
         else:
@@ -76,22 +78,28 @@ class Assembler:
         if outs is not None:
             self._into(outs)
             return out
-        if not self.form:
+        if not (self.form or self.tests):
             return 0.0
         if self.trials:
-            return self._matrix.assemble()
-        vectors = [self._values(test, cells) for test, cells in zip(self._vectors.tests, self.cellwise())]
+            return self._matrix.assemble() if self.form else zero_matrix(self.tests, self.trials)
+        tests = self.tests or self._vectors.tests
+        vectors = [self._values(test, cells) for test, cells in zip(tests, self.cellwise())]
         return float(vectors[0].sum()) if not self.tests else vectors if len(vectors) > 1 else vectors[0]
 
     def cellwise(self, outs: Sequence[Function | None] | None = None) -> list[Function]:
         """Each cell's own share, in the broken spaces. Where `outs` has None, the assembler's own storage."""
-        results = []
-        for test, out in zip(self._vectors.tests, outs or [None] * len(self._vectors.tests)):
+        results, written = [], self._vectors.tests
+        tests = self.tests or written
+        for test, out in zip(tests, outs or [None] * len(tests)):
             if out is None and test not in self._own:
                 self._own[test] = Function(test.space.broken())
             results.append(out or self._own[test])
-            self._call.bind("out", self._call.inputs.slots[test], results[-1])
-        self._call()
+            if test in written:
+                self._call.bind("out", self._call.inputs.slots[test], results[-1])
+            elif out:
+                out._storage.fill(0)
+        if written:
+            self._call()
         for result in results:
             result.version += 1
         return results
@@ -135,7 +143,7 @@ def generate_c(form: Form) -> str:
     if not as_form(form, "generate_c"):
         raise FormError("the form is zero, so it has no kernel.")
     check_form(form)
-    form = _tested(form)
+    form = _tested(without_zero_blocks(form))
     generate = kernels.matrix_kernel if form.trials else kernels.vector_kernel
     return str(generate(form, Inputs(form_mesh(form), [form])).source)
 

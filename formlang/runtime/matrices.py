@@ -1,6 +1,7 @@
 """Sums the dense blocks that a kernel writes for each cell into a CSR matrix, along a pattern found once."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,20 +74,24 @@ class MatrixBuilder:
         inputs = Inputs(form_mesh(form), [form], [*tests, *trials])
         kernel = obtain("matrix", inputs.digest, lambda: kernels.matrix_kernel(form, inputs))
         self._call = FormCall(kernel, inputs, f"{name} (matrix)")
-        reaches: dict[tuple[int, ...], list[str]] = {}
+        self._reaches: dict[tuple[int, ...], list[str]] = {}
         for *pair, reach in sorted(kernel.facts["blocks"]):
-            reaches.setdefault(tuple(pair), []).append(reach)
-        self._parts = [self._bind(pair, found) for pair, found in reaches.items()]
-        self._structure = inputs.mesh.remember(("matrix", inputs.digest), lambda: self._merge(list(reaches)))
+            self._reaches.setdefault(tuple(pair), []).append(reach)
+
+    @cached_property
+    def _parts(self) -> list[tuple[_Pattern, np.ndarray]]:
+        """These are large, so they wait until a matrix is needed."""
+        return [self._bind(pair, found) for pair, found in self._reaches.items()]
 
     def assemble(self) -> Any:
         """A new CSR matrix."""
         from scipy.sparse import csr_matrix
 
+        inputs, parts = self._call.inputs, self._parts
+        order, indices, starts, shape = inputs.mesh.remember(("matrix", inputs.digest), self._merge)
         self._call()
         with timed("sparse matrix"):
-            sums = [np.bincount(p.positions, blocks, len(p.rows))[: len(p.rows)] for p, blocks in self._parts]
-            order, indices, starts, shape = self._structure
+            sums = [np.bincount(p.positions, blocks, len(p.rows))[: len(p.rows)] for p, blocks in parts]
             data = sums[0] if len(sums) == 1 else np.concatenate([np.zeros(0), *sums])[order]
             matrix = csr_matrix((data, indices.copy(), starts.copy()), shape=shape)
             if (turn := _turning(self.tests)) is not None:
@@ -105,7 +110,7 @@ class MatrixBuilder:
             self._call.point(self._call.places["block", *pair, reach], part)
         return pattern, blocks
 
-    def _merge(self, pairs: list[tuple[int, ...]]) -> tuple[Ints, Any, Any, tuple[int, int]]:
+    def _merge(self) -> tuple[Ints, Any, Any, tuple[int, int]]:
         from scipy.sparse import coo_matrix
 
         inputs, starts, shape = self._call.inputs, dict[int, int](), []
@@ -114,12 +119,19 @@ class MatrixBuilder:
             starts |= {inputs.slots[argument]: start for argument, start in zip(arguments, ends)}
             shape.append(int(ends[-1]))
         rows, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        for (test, row, trial, column), (pattern, _) in zip(pairs, self._parts):
+        for (test, row, trial, column), (pattern, _) in zip(self._reaches, self._parts):
             rows.append(starts[test] + pattern.rows * inputs.sources[test].space.width + row)
             columns.append(starts[trial] + pattern.columns * inputs.sources[trial].space.width + column)
         places = np.concatenate(rows), np.concatenate(columns)
         merged = coo_matrix((np.arange(len(places[0])), places), shape=shape).tocsr()
         return merged.data, merged.indices, merged.indptr, (shape[0], shape[1])
+
+
+def zero_matrix(tests: Sequence[Argument], trials: Sequence[Argument]) -> Any:
+    """The CSR matrix of a form whose blocks are all zero."""
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix(tuple(sum(numbering(a.space).size for a in arguments) for arguments in (tests, trials)))
 
 
 def _turning(arguments: Sequence[Argument]) -> Any:

@@ -11,14 +11,15 @@ from ..compiler.library import obtain
 from ..compiler.signature import Inputs
 from ..errors import FormError, listing
 from ..language.checks import form_mesh
-from ..language.forms import Form
+from ..language.forms import Form, without_zero_blocks
 from ..language.terminals import Argument, TestFunction, TrialFunction
-from ..language.transforms import derivative, replace
+from ..language.transforms import derivative, replace, revealing
 from .functions import Function
 
 
 def with_own_tests(form: Form, unknowns: Sequence[Function]) -> Form:
     """The form with each unknown's own test function, and the unknown in place of its trial function."""
+    form = revealing(without_zero_blocks(form), unknowns, "a solver")
     changes: dict[Any, Any] = {}
     for argument in (*form.tests, *form.trials):
         owners = [u for u in unknowns if u is argument.unknown]
@@ -32,7 +33,7 @@ def with_own_tests(form: Form, unknowns: Sequence[Function]) -> Form:
             )
         if not argument.is_test or owners[0] is not argument.unknown:
             changes[argument] = TestFunction(owners[0]) if argument.is_test else owners[0]
-    form = replace(form, changes) if changes else form
+    form = without_zero_blocks(replace(form, changes) if changes else form)
     for unknown in unknowns:
         if TestFunction(unknown) not in form.tests:
             raise FormError(f"the unknown {unknown.name!r} has no equation: no term has its test function.")
@@ -82,7 +83,7 @@ class Structure:
 
 def analyse(form: Form, unknowns: Sequence[Function]) -> Structure:
     """The structure of a system that has its unknowns' own test functions."""
-    jacobian = derivative(form, unknowns, [TrialFunction(unknown) for unknown in unknowns])
+    jacobian = without_zero_blocks(derivative(form, unknowns, [TrialFunction(unknown) for unknown in unknowns]))
     if not jacobian:
         return Structure(jacobian, set(), [])
     inputs = Inputs(form_mesh(jacobian), [jacobian])

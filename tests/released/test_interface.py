@@ -36,6 +36,7 @@ def samples():
     objects += [fl.as_scheme("euler"), fl.as_scheme("ars222"), fl.Solver(form, c), fl.Limiter(c), fl.ColumnRange(c)]
     objects += [fl.TimeStepper(fl.Dt(c) * fl.TestFunction(c) * fl.dx, c, scheme="euler", dt=1), *timings.values()]
     objects += [ocean, models.ShallowWater(base, depth=1), models.NonHydrostatic(base, depth=1, layers=1)]
+    objects += [fl.Interpolant(c, c.space)]
     objects += [ocean.budgets()["volume"], models.vertical_profile(ocean, 1, (0.3, 0.2)), study, *study.convergence]
     return {type(sample).__name__: sample for sample in objects}
 
