@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import FormError
+from ..errors import FormError, listing
 from ..language.algebra import as_vector
+from ..language.geometry import SpatialCoordinate
 from ..language.measures import as_tags
-from ..language.tensors import Expression, shape_of
+from ..language.tensors import Expression, brief, shape_of
 from ..language.terminals import Terminal, sources_of
 from .functions import Function
+from .sampling import Places, Sampler
 
 
 class DirichletBC:
     """Fixes an unknown, or one component `u[i]`, at the nodes on some boundaries.
 
     `tags` is a tag or a list of them; besides the mesh's own there are "on_boundary" (every lateral
-    boundary) and, on prisms, "top" and "bottom". `value` is read anew at each solve.
+    boundary) and, on prisms, "top" and "bottom". `value` is read anew at each solve, and only there.
     """
 
     def __init__(self, unknown: Any, value: Expression, tags: Any) -> None:
@@ -31,9 +33,14 @@ class DirichletBC:
         if not whole and self.unknown.shape and not shape_of(value):
             value = as_vector([value if component in components else 0 for component in range(width)])
         self._value = self.unknown._fitting(value)
-        self._holder = Function(self.unknown.space, self.unknown.name)
+        self._tags, self._components = as_tags(tags), components
+        self._sampler = Sampler(self._value, self.unknown.mesh)
+        numbers, found = self.unknown._numbering, self._find_nodes()
+        nodes = numbers.horizontal[found[0], found[2]] * numbers.column_size + numbers.vertical[found[1], found[3]]
+        nodes, first = np.unique(nodes, return_index=True)
+        self._nodes = found[:, first]
         #: Positions in the unknown's flattened values.
-        self.indices: Ints = (width * self._nodes(as_tags(tags))[:, None] + components).ravel()
+        self.indices: Ints = (width * nodes[:, None] + components).ravel()
         self._sources: list[Any] = [*sources_of(self._value), *self.unknown.mesh.placement]
         self._seen: list[int] | None = None
 
@@ -41,28 +48,41 @@ class DirichletBC:
         """The current value at each of `indices`."""
         versions = [getattr(source, "version", 0) for source in self._sources]
         if versions != self._seen:
-            self._seen, self._values = versions, self._holder.assign(self._value).values.ravel()[self.indices]
+            self._seen, self._values = versions, self._evaluate()
         return self._values
 
-    def _nodes(self, tags: tuple[Any, ...]) -> Ints:
-        space, numbers = self.unknown.space, self.unknown._numbering
-        base = space.mesh.base
-        found = [np.zeros(0, np.int64)]
-        for tag in tags:
+    def _evaluate(self) -> Floats:
+        numbers, (cells, layers, nodes, levels) = self.unknown._numbering, self._nodes
+        places = Places(numbers.layout.slots[cells], nodes[:, None], layers, levels, self.unknown.space)
+        values = self._sampler(places).T
+        if not (finite := np.isfinite(values).all(1)).all():
+            mesh = self.unknown.mesh
+            point = Sampler(SpatialCoordinate(mesh), mesh)(places)[:, ~finite][:, 0]
+            raise FormError(
+                f"{brief(self._value)}, the value of {self.unknown.name!r}, is not finite on "
+                f"{listing(map(repr, self._tags))}, first at {tuple(point.tolist())}."
+            )
+        if numbers.turns is not None:
+            values[:, :2] = np.einsum("nij,ni->nj", numbers.turns[cells, nodes], values[:, :2])
+        return values[:, self._components].ravel()
+
+    def _find_nodes(self) -> Ints:
+        """Rows of cells, layers, nodes and levels, in the cells that have a face on the boundary."""
+        space, base = self.unknown.space, self.unknown.mesh.base
+        chosen = np.zeros((len(base.triangles), space.mesh.layers, space.triangle.size, space.levels), bool)
+        for tag in self._tags:
             special = tag not in base.tags
             if special and tag in ("top", "bottom") and space.interval:
                 end = -1 if tag == "top" else 0
-                nodes = numbers.horizontal * numbers.column_size + numbers.vertical[end, end]
+                chosen[:, end, :, end] = True
                 reached = space.levels > 1
             else:
-                cells, faces = np.nonzero(base.faces(False, None if special and tag == "on_boundary" else (tag,)))
-                on_face = (space.triangle.barycentric.T == 0)[faces]
-                nodes = numbers.nodes_of(numbers.horizontal[cells][on_face][:, None])
+                faces = base.faces(False, None if special and tag == "on_boundary" else (tag,))
+                chosen |= (faces @ (space.triangle.barycentric.T == 0))[:, None, :, None]
                 reached = space.degree > 0
             if not reached:
                 raise FormError(f"{self.unknown.name!r}, in {space}, has no node on {tag!r}. Impose the value weakly.")
-            found.append(nodes.ravel())
-        return np.unique(np.concatenate(found))
+        return np.array(np.nonzero(chosen))
 
 
 def as_conditions(bcs: Any, unknowns: Sequence[Function]) -> list[DirichletBC]:
