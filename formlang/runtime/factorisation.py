@@ -1,5 +1,6 @@
 """Sparse LU that scales the matrix, picks an ordering, and checks its own answer."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ class Singular(Exception):
     """The matrix has no inverse, to working precision."""
 
 
-def equilibrate(matrix: Any) -> tuple[Any, Floats, Floats]:
-    """The CSR matrix with its rows and columns scaled to a largest entry near one, and those scales."""
+def equilibrate(matrix: Any, sizes: Sequence[int]) -> tuple[Any, Floats, Floats]:
+    """The CSR matrix with its rows and columns scaled to a largest entry near one, and those scales.
+
+    `sizes` are those of its unknowns.
+    """
     matrix = matrix.tocsr(copy=True)
     if not np.isfinite(matrix.data).all():
         raise Singular
@@ -31,8 +35,13 @@ def equilibrate(matrix: Any) -> tuple[Any, Floats, Floats]:
         row_scale, column_scale = (2.0 ** np.round(-0.5 * np.log2(values)) for values in largest)
         matrix.data *= np.repeat(row_scale, np.diff(matrix.indptr)) * column_scale[matrix.indices]
         rows, columns = rows * row_scale, columns * column_scale
-    # Entries that are zero but for rounding would only add fill.
-    matrix.data[np.abs(matrix.data) < 1e-15] = 0
+    # Entries that are zero but for rounding would only add fill. Each pair of unknowns has its own units, so a weak
+    # coupling between two of them is no such entry.
+    owners, magnitudes = np.repeat(np.arange(len(sizes)), sizes), np.abs(matrix.data)
+    blocks = len(sizes) * np.repeat(owners, np.diff(matrix.indptr)) + owners[matrix.indices]
+    peaks = np.zeros(len(sizes) ** 2)
+    np.maximum.at(peaks, blocks, magnitudes)
+    matrix.data[magnitudes < 1e-15 * np.minimum(peaks, 1)[blocks]] = 0
     matrix.eliminate_zeros()
     return matrix, rows, columns
 
@@ -40,8 +49,8 @@ def equilibrate(matrix: Any) -> tuple[Any, Floats, Floats]:
 class SparseLU:
     """Solves with one matrix, for one right-hand side after another."""
 
-    def __init__(self, matrix: Any) -> None:
-        self._matrix, self._rows, self._columns = equilibrate(matrix)
+    def __init__(self, matrix: Any, sizes: Sequence[int]) -> None:
+        self._matrix, self._rows, self._columns = equilibrate(matrix, sizes)
         self._attempts = _ATTEMPTS[int(not self._matrix.diagonal().all()) :]
         self._factors: Any = None
         #: Whether an answer was at round-off with no refinement, so that later ones need no check.

@@ -15,7 +15,8 @@ from ..language.measures import dx
 from ..language.tensors import Expression
 from ..language.terminals import Constant, Discrete, TestFunction, sources_of
 from ..language.transforms import as_fields, equation
-from .assembly import form_title
+from .assembly import Assembler, form_title
+from .blow_ups import has_blown_up, require_finite
 from .boundary import DirichletBC, as_conditions
 from .column_solver import ColumnSolver
 from .functions import Function
@@ -35,8 +36,8 @@ class Solver:
     columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
     for Krylov and Newton iterations. The sparse Newton method also ends once no value changes by more than
     `absolute_tolerance`. However it ends, the equations of each `conserved` unknown sum to zero. `nullspace` lists
-    unknowns that are defined only up to a constant; one node of each keeps its value. `name` is the solver's in
-    a profile.
+    unknowns that are defined only up to a constant; one node of each keeps its value, and data that allow no
+    solution are an error. `name` is the solver's in a profile.
     """
 
     def __init__(
@@ -88,12 +89,11 @@ class Solver:
     def solve(self) -> None:
         """Solve from the unknowns' current values."""
         for index, solver in enumerate(self._solvers):
-            if solver.solve():
+            if solver.solve() or self._solves_from_zero(solver):
                 continue
+            require_finite(Assembler(self._forms[index], name=self._name), solver.unknowns)
             if world().size > 1:
                 raise SolverError(f"the solve for {listing(solver.unknowns)} gave no finite, converged result.")
-            for unknown in solver.unknowns:
-                np.nan_to_num(unknown._storage, copy=False, posinf=0, neginf=0)
             fallback = self._sparse(self._forms[index], solver.unknowns, solver.structure)
             fallback.solve()
             self._solvers[index] = fallback
@@ -103,6 +103,23 @@ class Solver:
         for solver in self._solvers:
             if isinstance(solver, SparseSolver):
                 solver.forget()
+
+    def _solves_from_zero(self, solver: ColumnSolver | SparseSolver) -> bool:
+        """A linear system needs no start, so one that an earlier failure has spoilt is cleared for another try."""
+
+        def clear() -> bool:
+            spoilt = [unknown for unknown in solver.unknowns if has_blown_up(unknown)]
+            for unknown in spoilt:
+                unknown._storage.fill(0)
+                unknown.version += 1
+            return bool(spoilt)
+
+        if not (solver.linear and clear()):
+            return False
+        if solver.solve():
+            return True
+        clear()
+        return False
 
     def _among(self, keyword: str, given: Function | Sequence[Function]) -> list[Function]:
         fields = list(given) if isinstance(given, Sequence) else [given]
@@ -176,6 +193,8 @@ def solve(
     The options are those of `Solver`, which is the faster way to solve one system many times.
     """
     solver = Solver(F, unknowns, bcs, **options)
+    if strangers := [field for field in solver._nullspace if field not in solver.unknowns]:
+        raise FormError(f"nullspace takes some of the unknowns {solver.unknowns}, not {listing(strangers)}.")
     with restoring(solver.unknowns):
         solver.solve()
 

@@ -1,6 +1,7 @@
 """Solves any system through its assembled Jacobian, by damped Newton steps if it is nonlinear."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import SolverError, listing
 from ..language.forms import Form
-from ..language.terminals import TestFunction, TrialFunction
+from ..language.terminals import Constant, TestFunction, TrialFunction
 from .acceleration import Anderson
 from .assembly import Assembler
+from .blow_ups import blow_up
 from .boundary import DirichletBC
 from .factorisation import Singular, SparseLU
 from .functions import Function
 from .matrices import MatrixBuilder
+from .nullspace import FloatingSystem, Mode, modes_of, not_a_nullspace, with_unit_rows
 from .parallel import world
 from .structure import Structure
 from .two_level import TwoLevelGMRES
@@ -23,6 +26,8 @@ _ITERATE_FROM = 30_000
 _MOST_NEWTON_STEPS, _MOST_HALVINGS, _LONGEST_HISTORY = 150, 30, 20
 #: A factorisation costs some 30 substitutions, so an old one serves while it gains this factor a step.
 _GOOD_CONTRACTION = 0.4
+#: What rounding may have added up to in the data, relative to each value.
+_DATA_ROUNDING = 1e-13
 
 
 class SparseSolver:
@@ -50,15 +55,17 @@ class SparseSolver:
         self._jacobian = MatrixBuilder(structure.jacobian, tests, trials, name)
         ends = np.cumsum([0, *(unknown._numbering.size for unknown in unknowns)])
         self._parts = {unknown: slice(start, end) for unknown, start, end in zip(unknowns, ends, ends[1:])}
-        self._conserved = [part for unknown, part in self._parts.items() if unknown in conserved]
+        self._conserved = [
+            part for unknown, part in self._parts.items() if unknown in conserved and unknown not in nullspace
+        ]
         self._fixed = np.zeros(ends[-1], bool)
         for unknown, part in self._parts.items():
             fixed = self._fixed[part].reshape(-1, unknown.space.width)
             fixed[unknown._numbering.unused] = True
-            if unknown in nullspace:
-                fixed[unknown._numbering.horizontal[0, 0] * unknown._numbering.column_size] = True
         for bc in bcs:
             self._fixed[self._parts[bc.unknown]][bc.indices] = True
+        floating = [(unknown, part.start) for unknown, part in self._parts.items() if unknown in nullspace]
+        self._modes = [mode for unknown, start in floating for mode in modes_of(unknown, start, self._fixed)]
         self._factors: Any = None
         self._factorised: list[int] | None = None
         self._known: tuple[list[int], Floats] | None = None
@@ -69,26 +76,13 @@ class SparseSolver:
             state = self._known[1]
         else:
             state = np.concatenate([unknown.values.ravel() for unknown in self.unknowns])
-        if self.bcs:
-            for bc in self.bcs:
-                state[self._parts[bc.unknown]][bc.indices] = bc.values()
-            self._set(state)
-        self.iterations = 1
         try:
-            if not self.linear:
-                state = self._balanced(self._newton(state))
-            else:
-                if self._factorised != self.structure.versions():
-                    self._factorise()
-                state = state + self._correction(self._finite_residual())
-        except Singular:
+            solution = self._solve_from(state.copy())
+        except SolverError:
             self._factorised = self._factors = None
-            raise SolverError(
-                f"the system for {listing(self.unknowns)} is singular. Is a boundary condition missing, "
-                "or a field defined only up to a constant (see `nullspace`)?"
-            ) from None
-        self._set(state)
-        self._known = [unknown.version for unknown in self.unknowns], state
+            self._set(state)
+            raise
+        self._known = [unknown.version for unknown in self.unknowns], solution
         return True
 
     def forget(self) -> None:
@@ -96,6 +90,62 @@ class SparseSolver:
         self._known = None
         if not self.linear:
             self._factors = None
+
+    def _solve_from(self, state: Floats) -> Floats:
+        if self.bcs:
+            for bc in self.bcs:
+                state[self._parts[bc.unknown]][bc.indices] = bc.values()
+            self._set(state)
+        self.iterations = 1
+        residual = self._finite(self._residual())
+        try:
+            if not self.linear:
+                state = self._balanced(self._newton(state, residual))
+            else:
+                if self._factorised != self.structure.versions():
+                    self._factorise()
+                    self._refuse_anchored()
+                state = state + self._correction(residual)
+        except Singular:
+            raise SolverError(
+                f"the system for {listing(self.unknowns)} is singular. Is a boundary condition missing, "
+                "or a field defined only up to a constant (see `nullspace`)?"
+            ) from None
+        self._set(self._finite(state))
+        if self._modes and self._factors:
+            residual = self._residual()
+            self._factors.judge(
+                state, residual, partial(self._supply, state), lambda: np.abs(self._disturbed_residual() - residual)
+            )
+        return state
+
+    def _refuse_anchored(self) -> None:
+        if self._modes and self._factors.anchored:
+            raise not_a_nullspace(self._factors.anchored[0])
+
+    def _supply(self, state: Floats, mode: Mode) -> float:
+        """The sum of the magnitudes of each cell's net source, where the unknowns carry nothing."""
+        still = state * self._fixed
+        still[mode.indices] = state[mode.indices].mean()
+        self._set(still)
+        shares = self._assembler.cellwise()[self._assembler.tests.index(TestFunction(mode.unknown))]
+        self._set(state)
+        by_cell = shares._numbering.per_cell(shares._storage)[mode.cells, ..., mode.component]
+        return float(np.abs(by_cell.sum((2, 3))).sum())
+
+    def _disturbed_residual(self) -> Floats:
+        """With other last digits in the data, which shows how large the terms were before they cancelled."""
+        sources: list[Any] = [*self._assembler.form.sources, self.unknowns[0].mesh.base.coordinates]
+        arrays = [s._storage for s in sources if isinstance(s, Function) and s not in self.unknowns]
+        arrays += [s._value for s in sources if isinstance(s, Constant)]
+        saved = [array.copy() for array in arrays]
+        try:
+            for offset, array in enumerate(arrays):
+                array *= 1 + _DATA_ROUNDING * np.cos((offset + np.arange(array.size)) ** 2).reshape(array.shape)
+            return self._residual()
+        finally:
+            for array, old in zip(arrays, saved):
+                array[...] = old
 
     def _set(self, state: Floats) -> None:
         for unknown, part in self._parts.items():
@@ -110,31 +160,26 @@ class SparseSolver:
         residual[self._fixed] = 0
         return residual
 
-    def _finite_residual(self) -> Floats:
-        residual = self._residual()
-        if faulty := [u for u, part in self._parts.items() if not np.isfinite(residual[part]).all()]:
-            raise SolverError(
-                f"the equation of {listing(faulty)} is not finite: a field has blown up, "
-                "or a term divides by zero or takes the root of a negative number."
-            )
-        return residual
+    def _finite(self, vector: Floats) -> Floats:
+        if faulty := [u for u, part in self._parts.items() if not np.isfinite(vector[part]).all()]:
+            raise blow_up(faulty, self._assembler.form)
+        return vector
 
     def _factorise(self) -> None:
-        from scipy.sparse import diags
-
-        matrix = self._jacobian.assemble()
-        if self._fixed.any():
-            free = diags(1.0 * ~self._fixed)
-            matrix = free @ matrix @ free + diags(1.0 * self._fixed)
-        self._factors = None
-        self._factors, self._factorised = self._linear_solver(matrix), self.structure.versions()
+        matrix, self._factors = self._jacobian.assemble(), None
+        if self._modes:
+            self._factors = FloatingSystem(matrix, self._fixed, self._parts, self._modes, self._linear_solver)
+        else:
+            matrix = with_unit_rows(matrix, self._fixed)
+            self._factors = self._linear_solver(matrix)
+        self._factorised = self.structure.versions()
 
     def _linear_solver(self, matrix: Any) -> Any:
         """On thin meshes LU fills in little, so only large systems of many layers iterate."""
         numberings = [unknown._numbering for unknown in self.unknowns]
         alike = len({unknown.space.element for unknown in self.unknowns}) == 1
         if matrix.shape[0] < _ITERATE_FROM or max(numbers.layers for numbers in numberings) < 4 or not alike:
-            return SparseLU(matrix)
+            return SparseLU(matrix, [numbers.size for numbers in numberings])
         return TwoLevelGMRES(matrix, numberings, 1e-2 * self.tolerance if self.linear else 1e-5)
 
     def _correction(self, residual: Floats) -> Floats:
@@ -170,12 +215,11 @@ class SparseSolver:
                 state = state + totals[0] / (totals[0] - totals[1]) * shift
         return state
 
-    def _newton(self, state: Floats) -> Floats:
+    def _newton(self, state: Floats, residual: Floats) -> Floats:
         """Keeps an old Jacobian, with Anderson's acceleration, for as long as the corrections shrink quickly.
 
         A step with a new Jacobian is damped by the test of Deuflhard (2004): the next correction must be smaller.
         """
-        residual = self._finite_residual()
         if not residual.any():
             return state
         fresh = self._factors is None
@@ -207,7 +251,7 @@ class SparseSolver:
                 fresh = True
             if fresh:
                 change, history = self._fresh_correction(state, residual), Anderson()
-        self._factors = None
+        self._refuse_anchored()
         raise SolverError(
             f"Newton's method for {listing(self.unknowns)} stalled after {self.iterations} steps, at a relative "
             f"correction of {size:.1e}. Start nearer the solution, or take a smaller time step."

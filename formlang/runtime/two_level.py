@@ -24,7 +24,8 @@ class TwoLevelGMRES:
 
         self._original, self._tolerance = matrix, tolerance
         self._direct: SparseLU | None = None
-        self._matrix, self._rows, self._columns = equilibrate(matrix)
+        self._sizes = [numbers.size for numbers in numberings]
+        self._matrix, self._rows, self._columns = equilibrate(matrix, self._sizes)
         columns, uniform, count = [], [], 0
         for numbers in numberings:
             node, component = np.divmod(np.arange(numbers.size), numbers.space.width)
@@ -42,8 +43,9 @@ class TwoLevelGMRES:
                     sparse.csc_matrix((entries.data[within], (entries.row[within], entries.col[within])))
                 )
             except RuntimeError:
-                self._direct = SparseLU(matrix)
-        self._coarse = self._direct or SparseLU(self._collect @ self._matrix @ self._spread)
+                self._direct = SparseLU(matrix, self._sizes)
+        coarse_sizes = [numbers.size // numbers.column_size for numbers in numberings]
+        self._coarse = self._direct or SparseLU(self._collect @ self._matrix @ self._spread, coarse_sizes)
 
     def solve(self, side: Floats) -> Floats:
         """The solution, or `Singular`."""
@@ -51,16 +53,22 @@ class TwoLevelGMRES:
 
         if not self._direct:
             operator = LinearOperator(self._matrix.shape, lambda x: self._matrix @ self._precondition(x), dtype=float)
+            # A side whose norm overflows would be left to LU, which is large.
+            scale = 2.0 ** (np.frexp(np.abs(side * self._rows).max())[1] - 1)
             try:
                 with timed("GMRES"):
                     found, failed = gmres(
-                        operator, side * self._rows, rtol=self._tolerance, restart=_RESTART, maxiter=_MOST_RESTARTS
+                        operator,
+                        side * self._rows / scale,
+                        rtol=self._tolerance,
+                        restart=_RESTART,
+                        maxiter=_MOST_RESTARTS,
                     )
                 if not failed:
-                    return self._precondition(found) * self._columns
+                    return self._precondition(found) * self._columns * scale
             except Singular:
                 pass
-            self._direct = SparseLU(self._original)
+            self._direct = SparseLU(self._original, self._sizes)
         return self._direct.solve(side)
 
     def _precondition(self, residual: Floats) -> Floats:

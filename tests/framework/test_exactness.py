@@ -109,3 +109,10 @@ def test_rules_are_exact_far_beyond_a_double(degree):
     for i in range(degree + 1):
         exact = 2 * sympy.factorial(i) * sympy.factorial(degree - i) / sympy.factorial(degree + 2)
         assert abs(weights @ (points[:, 0] ** i * points[:, 1] ** (degree - i)) - Fraction(str(exact))) < 1e-30
+
+
+def test_a_weak_coupling_between_unknowns_is_not_taken_for_rounding():
+    space = fl.FunctionSpace(distorted(), "P1")
+    a, b = fl.Function(space), fl.Function(space)
+    fl.solve(((a - 1e-18 * b) * fl.TestFunction(a) + (a + b - 1) * fl.TestFunction(b)) * fl.dx, [a, b])
+    assert np.allclose(a.values, 1e-18, rtol=1e-12, atol=0)
