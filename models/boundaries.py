@@ -1,24 +1,31 @@
 """Open boundaries, as every model takes them. A boundary that is not listed is a slip wall."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from .. import (
-    Assembler,
+    CellVolume,
     Constant,
     Expression,
+    FacetArea,
     Form,
     Function,
     InputError,
     Mesh,
     TestFunction,
+    dot,
     ds,
     equation,
+    grad,
+    grad_layer,
     max_value,
     replace,
 )
 from ..errors import choices
+
+_REACH = Constant(float(os.environ.get("REACH", 1)))
 
 
 @dataclass(frozen=True)
@@ -27,8 +34,8 @@ class OpenBoundary:
 
     Give `elevation` (m), or the flow: as `velocity` (a horizontal vector) or as `discharge` (m3/s into the domain,
     at one speed over the whole section). With `radiation`, or with both elevation and flow, the boundary is
-    Flather's: waves leave, and what is not given is zero. `tracers` holds the values in water that flows in; a
-    tracer that is not listed comes in with the value that it has inside.
+    Flather's: waves leave. A flow that is not given is zero, and a level is the initial one. `tracers` holds the
+    values in water that flows in; a tracer that is not listed comes in with the value that it has inside.
     """
 
     elevation: Expression = None
@@ -96,26 +103,16 @@ def boundary_state(
     return level, share * (inside[1] + (inside[0] - outside[0]) / impedance) + (1 - share) * outside[1]
 
 
-class JetBrake:
-    """Slows water that enters at over twice the root mean square speed across its boundary.
+def upstream_head(velocity: Expression, column: Expression, normal: Expression, base: Mesh) -> Expression:
+    """What is added to g eta where water enters at a given elevation.
 
-    A given elevation supplies whatever kinetic energy flows in, so a narrow jet would feed itself. Broad flows
-    never reach the limit, and keep the elevation as given.
+    Such a boundary supplies whatever kinetic energy flows in. With the speed taken from the boundary itself, a jet
+    that is fastest there feeds itself. So the water arrives with the transport that it has a cell further in. A
+    steady flow that enters straight has the same transport there, by continuity, and feels nothing.
     """
-
-    def __init__(self, outward: Expression, measure: Any) -> None:
-        self._limit = Constant(0.0, "fastest free inflow")
-        #: What it adds to g eta on the boundary.
-        self.head = max_value(-outward - self._limit, 0) * outward
-        self._sums = Assembler(outward**2 * measure), Assembler(1 * measure)
-
-    def update(self) -> None:
-        """Take the limit from the current flow."""
-        self._limit.assign(2 * (self._sums[0]() / self._sums[1]()) ** 0.5)
-
-    def release(self) -> None:
-        """Have no limit until the next update."""
-        self._limit.assign(1e30)
+    gradient = grad_layer if getattr(velocity, "mesh", base).extruded else grad
+    across = dot(dot(gradient(column * velocity[:2]), normal), normal) / column
+    return max_value(-dot(velocity[:2], normal), 0) * _REACH * 2 * CellVolume(base) / FacetArea(base) * across
 
 
 def outflow(form: Form, unknown: Function, weight: Expression = 1, over: Any = ds) -> Form:

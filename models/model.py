@@ -1,30 +1,43 @@
 """What every model offers: its fields, its clock, its terms, its budgets and its state."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from .. import (
+    IMEX,
     Constant,
     Equations,
     Expression,
-    FacetNormal,
     Form,
     Function,
+    FunctionSpace,
     InputError,
     Limiter,
     Mesh,
-    TestFunction,
-    dot,
+    SolverError,
+    Tableau,
+    max_value,
+    sqrt,
 )
+from ..arrays import Floats, Ints
 from ..timekeeping import Clocked, check_step, next_step
-from .boundaries import JetBrake, OpenBoundary
+from .boundaries import OpenBoundary
 from .coefficients import Coefficients
 from .keywords import positive
+from .rest import at_corners, basins_of, place_of, vertex_means
+from .step_control import StepControl
+from .step_limits import TermRate, WaveTimes
 
-#: An automatic step is this share of the stability limit, and changes only when that share leaves the band.
-_STEP_SHARE, _STEP_BAND = 0.9, (0.6, 1.0)
+#: The rate of the terms that a user has added is found again after so many steps.
+_RATE_INTERVAL = 10
+OnStage = Callable[[int], None] | None
 
 
 @dataclass(frozen=True)
@@ -49,8 +62,13 @@ class Model(Clocked):
     tracers: Mapping[str, Function]
     #: The density deviation as an expression, if it varies.
     equation_of_state: Expression = None
-    #: The steps from one look at the stability limit to the next.
-    _review_interval = 1
+    _scheme: Tableau | IMEX
+    #: The depth of water in the model's terms.
+    _column: Expression
+    #: For each cell, one over the step that the model's own terms allow, as last found.
+    _rates: Function
+    #: What to do about a column with no water.
+    _dry_advice = "Set the elevation first, or deepen the mesh with `minimum_depth`."
     #: Solvers `forget` after every so many steps. A checkpoint at such a step leaves no trace in the run.
     memory = 1
 
@@ -62,6 +80,7 @@ class Model(Clocked):
         time: Constant | None,
         gravity: float,
         reference_density: float,
+        step_tolerance: float,
     ) -> None:
         if not isinstance(base, Mesh):
             raise InputError(f"{type(self).__name__} takes a mesh of triangles first, not {base!r}.")
@@ -74,13 +93,19 @@ class Model(Clocked):
         #: What has entered through the boundaries: "volume", and each tracer by its name.
         self.inflow: dict[str, float] = {}
         self.dt = dt
-        self._automatic_step = 0.0
+        self.step_tolerance = step_tolerance
+        self.forcing_times = ()
+        #: The level at which the water started. It stands wherever the datum would otherwise.
+        self._rest = Function(FunctionSpace(base, "P1"), "rest level")
+        #: The version of `elevation` that the model has taken in, and that of `_rest` which it has checked.
+        self._shown, self._checked = 0, -1
+        self._control = StepControl(self)
+        self._added_rate: float | None = None
         self._coefficients = Coefficients(self, element)
         self._built: int | None = None
         self._watching = False
         self._limiters: dict[str, Limiter] = {}
         self._own_terms: dict[str, Form] = {}
-        self._brakes: list[JetBrake] = []
 
     def __setattr__(self, name: str, value: Any) -> None:
         """The terms hold on to the fields, so another object under one's name would change nothing."""
@@ -98,14 +123,38 @@ class Model(Clocked):
 
     @property
     def dt(self) -> float:
-        """The step. Assign a number or a Constant to fix it, or None to follow the stability limit."""
-        return self._fixed_step or (self._automatic_step if self.steps else 0.0) or self._choose_step()
+        """The step. Assign a number or a Constant to fix it, or None for the automatic one."""
+        return self._fixed_step or self._control.planned()
 
     @dt.setter
     def dt(self, value: float | Constant | None) -> None:
         if value is not None:
             check_step(value)
         self._given_step = value
+
+    @property
+    def step_tolerance(self) -> float:
+        """The relative error that the automatic step may make while a motion turns through a radian."""
+        return float(self._step_tolerance)
+
+    @step_tolerance.setter
+    def step_tolerance(self, value: float) -> None:
+        self._step_tolerance = positive("step_tolerance", value)
+
+    @property
+    def forcing_times(self) -> Floats:
+        """The times of the forcing's samples. An automatic step ends on each. It can be assigned."""
+        return self._forcing_times
+
+    @forcing_times.setter
+    def forcing_times(self, times: ArrayLike) -> None:
+        try:
+            samples = np.unique(np.asarray(times, float))
+        except (TypeError, ValueError):
+            samples = np.array([np.nan])
+        if not np.isfinite(samples).all():
+            raise InputError(f"forcing_times takes times in seconds, not {times!r}.")
+        self._forcing_times = samples
 
     @property
     def _fixed_step(self) -> float | None:
@@ -122,22 +171,29 @@ class Model(Clocked):
             # Last among the watchers, so that it sees what the others have changed.
             self.time.watch(self._coefficients.refresh)
             self._watching = True
-        self._coefficients.refresh()
+        self._take_state()
         if self._built != self.equations.version:
             self._build()
+            self._control.rebuild()
+            self._term_rate: TermRate | None = None
+            self._added_rate = self._added_rate if self._built is None else None
             self._built = self.equations.version
 
     def step(self, t_end: float | None = None) -> None:
         """Take one step, shortened if it would pass `t_end`. A step that fails leaves the state as it was."""
         self.prepare()
-        dt: float | None = self._fixed_step or self._choose_step()
-        if t_end is not None:
-            dt = next_step(self.t, dt, t_end)  # type: ignore[arg-type]
+        start, dt = self.t, self._fixed_step
+        self._begin_step()
+        try:
+            if dt is None:
+                dt = self._control.take(t_end)
+            elif t_end is None or (dt := next_step(start, dt, t_end)):
+                self._step(dt)
+            if dt is not None:
+                self._keep_step(start, dt)
+        finally:
+            self._end_step()
         if dt is not None:
-            start = self.t
-            for brake in self._brakes:
-                brake.update()
-            self._step(dt)
             self.steps += 1
             if self.steps % self.memory == 0:
                 self.forget()
@@ -151,8 +207,16 @@ class Model(Clocked):
             self.step(t_end)
 
     def stable_step(self) -> float:
-        """The longest step that the explicit terms allow in the current state."""
-        raise NotImplementedError
+        """The longest step that the explicit terms allow in the current state, those that you have added too."""
+        self.prepare()
+        if not 0 <= (rate := self._find_rates().extremes()[1]) < np.inf:
+            dry = self._dry_place()
+            cause = f"the column over {dry}, has run dry. {self._dry_advice}" if dry else "the state is not finite."
+            raise SolverError(f"at t = {self.t:g} s {cause}")
+        if self._added_rate is None or self.steps % _RATE_INTERVAL == 0:
+            self._term_rate = self._term_rate or TermRate(self._explicit_part(self._added_terms()), self._weights())
+            self._added_rate = self._term_rate()
+        return 1 / max(rate + self._added_rate, 1 / self._waves.longest_step)
 
     def budgets(self) -> dict[str, Budget]:
         """The budgets of "volume" and of each tracer."""
@@ -160,17 +224,22 @@ class Model(Clocked):
 
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         """The fields and numbers from which a run goes on with the same bits."""
+        self._take_elevation()
         inflow = {f"inflow of {name}": value for name, value in self.inflow.items()}
-        numbers = {"t": self.t, "steps": self.steps, "automatic step": self._automatic_step, **inflow}
+        numbers = {"t": self.t, "steps": self.steps, **self._control.state(), **inflow}
+        numbers |= {} if self._added_rate is None else {"rate of added terms": self._added_rate}
         # Marked, so that no tracer's name can hide a field of the model's own.
         tracers = {f"tracer {name}": tracer for name, tracer in self.tracers.items()}
-        return {"elevation": self.elevation, "velocity": self.velocity, **tracers}, numbers
+        return {"elevation": self.elevation, "velocity": self.velocity, "rest level": self._rest, **tracers}, numbers
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take the numbers of `state`, once its fields have their values again."""
         self.t = numbers["t"]
         self.steps = int(numbers["steps"])
-        self._automatic_step = numbers["automatic step"]
+        self._control.resume(numbers)
+        self._added_rate = numbers.get("rate of added terms")
+        self._shown = self.elevation.version
+        self._follow_rest()
         self.inflow = {name: numbers[f"inflow of {name}"] for name in self.inflow}
 
     def forget(self) -> None:
@@ -179,23 +248,115 @@ class Model(Clocked):
     def _build(self) -> None:
         raise NotImplementedError
 
-    def _step(self, dt: float) -> None:
+    def _step(self, dt: float, on_stage: OnStage = None) -> None:
+        """Advance the fields and the time, or leave them as they were."""
         raise NotImplementedError
 
-    def _choose_step(self) -> float:
-        if self.steps % self._review_interval and self._automatic_step:
-            return self._automatic_step
-        limit = self.stable_step()
-        if not (self.steps and _STEP_BAND[0] * limit <= self._automatic_step <= _STEP_BAND[1] * limit):
-            self._automatic_step = _STEP_SHARE * limit
-        return self._automatic_step
+    def _undoing(self) -> AbstractContextManager[None]:
+        """Takes back a `_step`, or the two halves of one, if what runs inside fails."""
+        raise NotImplementedError
 
-    def _brake_jets(self, tag: Any, boundary: OpenBoundary, measure: Any) -> None:
-        """Add a `JetBrake` to the momentum equation, if the boundary needs one."""
-        if boundary.kind == "elevation":
-            normal = FacetNormal(self.mesh)[: self.velocity.shape[0]]
-            self._brakes.append(brake := JetBrake(dot(self.velocity, normal), measure(domain=self.mesh)))
-            self.equations[f"jet brake {tag}"] = brake.head * dot(TestFunction(self.velocity), normal) * measure
+    def _find_rates(self) -> Function:
+        """Bring `_rates` up to date."""
+        raise NotImplementedError
+
+    def _weights(self) -> dict[Function, Expression]:
+        """Each stepped unknown, with the factor on its time derivative."""
+        raise NotImplementedError
+
+    def _begin_step(self) -> None:
+        """Note what holds for a whole step, however often it is tried."""
+        for limiter in self._limiters.values():
+            limiter.record()
+
+    def _keep_step(self, start: float, dt: float) -> None:
+        """Finish a step that stands."""
+        self._limit()
+
+    def _end_step(self) -> None:
+        """After a step, or after its failure."""
+        self._show_elevation()
+
+    def _starts(self) -> dict[Function, Function]:
+        """The fields whose values at the start of a step are kept anyway, and where."""
+        return {}
+
+    def _is_calm(self, dt: float) -> bool:
+        """Whether nothing but surface waves can come to limit a step of this length."""
+        return False
+
+    def _explicit_part(self, form: Form) -> Form:
+        if isinstance(self._scheme, IMEX):
+            return form.part(implicit=False)
+        return form if self._scheme.is_explicit else Form()
+
+    def _added_terms(self) -> Form:
+        """The terms that the user has added or replaced."""
+        return sum((term for name, term in self.equations.items() if term is not self._own_terms.get(name)), Form())
+
+    @cached_property
+    def _basins(self) -> Ints:
+        return basins_of(self.base)
+
+    @property
+    def _still_depth(self) -> Expression:
+        """The depth of the water as it started."""
+        raise NotImplementedError
+
+    def _take_state(self) -> None:
+        """Follow what the user has set, and refuse a start with no water."""
+        self._take_elevation()
+        self._coefficients.refresh()
+        if self._checked != self._rest.version:
+            if dry := self._dry_place():
+                raise InputError(f"the column over {dry}, has no water. {self._dry_advice}")
+            celerity = sqrt(self.gravity * max_value(self._still_depth, 0))
+            self._waves = WaveTimes(self.base, celerity, max(1, self.elevation.space.degree))
+            self._checked = self._rest.version
+
+    def _take_elevation(self) -> None:
+        """Start from the elevation, if that is newly set. Before the first step it gives the rest level too."""
+        if self._shown != self.elevation.version:
+            level = self._start_from_elevation()
+            if not self.steps:
+                self._rest.values = vertex_means(level, self.base)
+                self._follow_rest()
+            self._show_elevation()
+
+    def _start_from_elevation(self) -> Function:
+        """Set the unknown that stands for the elevation, and return the water's level on the base."""
+        return self.elevation
+
+    def _show_elevation(self) -> None:
+        """Set `elevation` from the unknown that stands for it."""
+        self._shown = self.elevation.version
+
+    def _follow_rest(self) -> None:
+        """Bring what depends on the rest level up to date."""
+
+    def _outside(self, boundary: OpenBoundary) -> OpenBoundary:
+        """Waves leave into a sea that stays as it started, unless its level is given."""
+        unknown = boundary.kind == "radiation" and boundary.elevation is None
+        return replace(boundary, elevation=self._rest) if unknown else boundary
+
+    def _dry_place(self) -> str | None:
+        """The shallowest column, if it has no water."""
+        columns = at_corners(self._column, self.base).min(1)
+        cell = int(columns.argmin())
+        return None if columns[cell] > 0 else f"{place_of(self.base, cell)}, {columns[cell]:.3g} m deep"
+
+    def _limiting_place(self) -> str:
+        """Why the stability limit is what it is."""
+        rates = self._find_rates().values.reshape(len(self.base.triangles), -1).max(1)
+        if (self._added_rate or 0) > rates.max():
+            return f"the terms {list(self._added_terms().terms)} act at a rate of {self._added_rate:.2g} /s."
+        cell = int(rates.argmax())
+        column = at_corners(self._column, self.base)[cell].min()
+        speed = max(map(abs, self.velocity.extremes()))
+        return (
+            f"it is set by {place_of(self.base, cell)}, where the water is {column:.2g} m deep. The flow reaches "
+            f"{speed:.3g} m/s. If that column is running dry: {self._dry_advice}"
+        )
 
     def _is_closed(self, tracer: str) -> bool:
         """Whether a tracer's bounds are known: the user has given it no term, and what flows in has a range."""

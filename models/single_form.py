@@ -1,6 +1,7 @@
 """What the models share whose terms are stepped as one form."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from .. import (
@@ -14,6 +15,7 @@ from .. import (
     ds_v,
     dx,
     equation,
+    restoring,
     split_time_derivatives,
 )
 from .boundaries import OpenBoundary, open_boundaries, outflow
@@ -26,20 +28,12 @@ class SingleFormModel(Model):
     memory = 24
     _level: Function
     _stepper: TimeStepper
-    #: The version of `elevation` that agrees with `_level`.
-    _shown = -1
-
-    def prepare(self) -> None:
-        super().prepare()
-        self._take_elevation()
 
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
-        self._take_elevation()
         fields, numbers = super().state()
         return fields | {field.name: field for field in (self._level, *self._counters.values())}, numbers
 
     def resume(self, numbers: Mapping[str, float]) -> None:
-        self._shown = self.elevation.version
         super().resume(numbers)
         self.forget()
 
@@ -69,12 +63,8 @@ class SingleFormModel(Model):
         return assemble(self._counters[name] * dx) if self._counters else 0.0
 
     def _steady_form(self, unknowns: Sequence[Function]) -> Form:
-        self._coefficients.refresh()
-        self._take_elevation()
-        for brake in self._brakes:
-            brake.release()
+        self._take_state()
         return split_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))[1]
 
-    def _take_elevation(self) -> None:
-        """Start `_level` from the elevation, if that is newly set."""
-        raise NotImplementedError
+    def _undoing(self) -> AbstractContextManager[None]:
+        return restoring([*self._stepper.unknowns, self.time])

@@ -82,11 +82,13 @@ def extrude(
     fractions = _fractions(layers, len(base.triangles))
     bed = Function(FunctionSpace(base, "P1"), "depth").assign(base.depth if depth is None else depth)
     corners = bed.values[base.topology.vertex_classes[base.triangles]]
+    if elevation is not None:
+        corners += Function(FunctionSpace(base, "P1DG")).interpolate(elevation).values.reshape(-1, 3)
     if not (corners > 0).all():
         cell, corner = np.argwhere(~(corners > 0))[0]
         vertex = base.triangles[cell, corner]
         raise MeshError(
-            f"the column over triangle {cell} has no thickness: the depth is {corners[cell, corner]:g} at vertex "
+            f"the column over triangle {cell} has no thickness: the water's depth is {corners[cell, corner]:g} at vertex "
             f"{vertex}, {tuple(base.points[vertex].tolist())}. Depth is positive down; `minimum_depth` floods land."
         )
     return ExtrudedMesh(base, fractions, bed, elevation or Function(FunctionSpace(base, "P1DG"), "elevation"))

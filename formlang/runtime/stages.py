@@ -1,6 +1,6 @@
 """One Runge-Kutta step of dm/dt + r = 0, in two ways: through tendencies, or through the content m."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from .functions import Function
 from .solving import Solver
 from .structure import analyse
 from .tableaux import IMEX, Tableau
+
+OnStage = Callable[[int], object]
 
 
 class TendencyStages:
@@ -39,11 +41,12 @@ class TendencyStages:
             if "sparse" in self.solvers[0].methods:
                 break
 
-    def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant) -> None:
+    def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant, on_stage: OnStage) -> None:
         """Advance the unknowns, whose values `starts` holds too."""
         tableau = self.tableau
         for stage, weights in enumerate([*tableau.a[1:], tableau.b]):
             time.assign(t + tableau.c[stage] * dt)
+            on_stage(stage)
             solver = self.solvers[min(stage, len(self.solvers) - 1)]
             solver.solve()
             for index, unknown in enumerate(self.unknowns):
@@ -115,7 +118,7 @@ class ContentStages:
     def _vectors(form: Form) -> dict[Any, Function]:
         return {test.unknown: Function(test.space.broken()) for test in form.tests}
 
-    def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant) -> None:
+    def step(self, starts: Sequence[Function], t: float, dt: float, time: Constant, on_stage: OnStage) -> None:
         """Advance the unknowns."""
         time.assign(t)
         self._content(list(self._first.values()))
@@ -134,6 +137,8 @@ class ContentStages:
                 self._weight.assign(dt * diagonal)
             if solver := self._implicit if diagonal else self._explicit if stage else self._diagnostic:
                 solver.solve()
+            if stage < len(self._times):
+                on_stage(stage)
             for _, assembler, by_stage in self._terms:
                 if stage in by_stage:
                     assembler(list(by_stage[stage].values()))

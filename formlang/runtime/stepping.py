@@ -11,7 +11,7 @@ from ..language.transforms import as_fields, outside_time_derivatives, split_tim
 from ..timekeeping import Clocked, check_step, next_step
 from .boundary import DirichletBC, as_conditions
 from .functions import Function
-from .stages import ContentStages, TendencyStages
+from .stages import ContentStages, OnStage, TendencyStages
 from .structure import analyse, with_own_tests
 from .tableaux import IMEX, Tableau, as_scheme
 
@@ -72,13 +72,16 @@ class TimeStepper(Clocked):
         """The solvers that the stages use, as in `Solver.methods`."""
         return [method for solver in self._stages.solvers for method in solver.methods]
 
-    def step(self, dt: float | None = None) -> None:
-        """Take one step, of `self.dt` by default. If it fails, the unknowns and the time are as before it."""
+    def step(self, dt: float | None = None, *, on_stage: OnStage | None = None) -> None:
+        """Take one step, of `self.dt` by default. If it fails, the unknowns and the time are as before it.
+
+        `on_stage(i)` is called while the unknowns hold the values of row i of the tableau.
+        """
         t, dt = self.t, self.dt if dt is None else check_step(dt)
         for start, unknown in zip(self._starts, self.unknowns):
             start.assign(unknown)
         try:
-            self._stages.step(self._starts, t, dt, self.time)
+            self._stages.step(self._starts, t, dt, self.time, on_stage or (lambda _: None))
         except BaseException as error:
             for start, unknown in zip(self._starts, self.unknowns):
                 unknown.assign(start)

@@ -21,6 +21,7 @@ from ... import (
     sqrt,
 )
 from ..keywords import check_layers_fit
+from ..rest import flooded_prisms
 
 #: The least that the fields and their stages take, by degree.
 _BYTES_A_PRISM = {1: 750, 2: 2250}
@@ -56,7 +57,9 @@ class Flow:
         self.surface_scalars = FunctionSpace(base, element)
         surface_vectors = FunctionSpace(base, element, components=2)
         self.elevation = Function(self.surface_scalars, "elevation")
-        self.mesh = extrude(base, layers, depth, elevation=self.elevation if nonlinear else None)
+        self.mesh = flooded_prisms(base, layers, depth, self.elevation) if nonlinear else extrude(base, layers, depth)
+        #: The depth of the water as it started, which weights the 2D mode and gives its waves their speed.
+        self.still_depth = self.mesh.depth.copy("still depth") if nonlinear else self.mesh.depth
         check_layers_fit(self.mesh, _BYTES_A_PRISM[degree])
         self.scalars = FunctionSpace(self.mesh, element, vertical=vertical)
         vectors = FunctionSpace(self.mesh, element, vertical=vertical, components=2)
@@ -83,7 +86,7 @@ class Flow:
 
     @property
     def depth(self) -> Expression:
-        """The depth at rest, h."""
+        """The depth of the bed below the datum, h."""
         return self.mesh.depth
 
     @property
@@ -99,7 +102,7 @@ class Flow:
     @property
     def celerity(self) -> Expression:
         """The speed of surface waves in the linear Riemann solver."""
-        return sqrt(self.gravity * self.depth)
+        return sqrt(self.gravity * self.still_depth)
 
     @property
     def normal(self) -> Expression:

@@ -1,6 +1,7 @@
 """The model that users build: its keywords, its terms and the order of a step."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from ... import (
@@ -13,20 +14,29 @@ from ... import (
     LayerFraction,
     Limiter,
     Mesh,
-    SolverError,
     absolute,
     as_scheme,
     assemble,
     dot,
-    ds_v,
     dx,
     grad_layer,
     height,
     implicit,
+    sqrt,
 )
 from ..boundaries import open_boundaries
-from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_zero, new_tracers, positive
-from ..model import Budget, Model
+from ..keywords import (
+    GRAVITY,
+    REFERENCE_DENSITY,
+    STEP_TOLERANCE,
+    Coefficient,
+    check_flags,
+    is_closure,
+    is_zero,
+    new_tracers,
+    positive,
+)
+from ..model import Budget, Model, OnStage
 from ..seawater import density_of
 from . import momentum, surface, transport
 from .diffusion import horizontal_diffusion, vertical_diffusion
@@ -78,6 +88,7 @@ class Baroclinic(Model):
         scheme: str | IMEX = "ars222",
         tolerance: float = 1e-6,
         dt: float | None = None,
+        step_tolerance: float = STEP_TOLERANCE,
         time: Constant | None = None,
     ) -> None:
         if degree not in (1, 2):
@@ -88,12 +99,13 @@ class Baroclinic(Model):
             implicit_coriolis=implicit_coriolis,
             implicit_vertical_advection=implicit_vertical_advection,
         )
-        super().__init__(base, f"P{degree}DG", dt, time, gravity, reference_density)
+        super().__init__(base, f"P{degree}DG", dt, time, gravity, reference_density, step_tolerance)
         self._flow = flow = Flow(base, layers, depth, degree, nonlinear, self.gravity)
         self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
         self.tracers = new_tracers(tracers, flow.scalars)
         self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
-        self._weights = Weights(as_scheme(scheme))
+        self._scheme, self._column = as_scheme(scheme), flow.column
+        self._stage_weights = Weights(self._scheme)
         self._tolerance, self._limited = float(positive("tolerance", tolerance)), limiter
         if isinstance(gamma, str) and gamma != "auto":
             raise InputError(f"gamma must be a speed in m/s or 'auto', not {gamma!r}.")
@@ -105,7 +117,7 @@ class Baroclinic(Model):
             self._coefficients.derived[flow.density] = self.equation_of_state
         self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
         self._openings = [
-            Opening(tag, boundary.kind, *self._coefficients.boundary_data(tag, boundary), flow)
+            Opening(tag, boundary.kind, *self._coefficients.boundary_data(tag, self._outside(boundary)), flow)
             for tag, boundary in self._boundaries.items()
         ]
         flow.carrying = flow.barotropic.like("carrying")
@@ -153,13 +165,6 @@ class Baroclinic(Model):
             self._stepper.take_depth_mean()
             self._mean_of = self.velocity.version
 
-    def stable_step(self) -> float:
-        self.prepare()
-        self._stepper.diagnose()
-        if not (limit := self._step_limit()) > 0:
-            raise SolverError(f"the state at t = {self.t:g} s is not finite, or a column has no thickness.")
-        return limit
-
     def budgets(self) -> dict[str, Budget]:
         volume = assemble((self.depth + self.elevation) * dx)
         budgets = {"volume": Budget(volume, self.inflow["volume"], volume)}
@@ -169,7 +174,9 @@ class Baroclinic(Model):
 
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         fields, numbers = super().state()
-        return {**fields, "mean velocity": self.mean_velocity}, numbers
+        # A model over a bed above the datum has no water until a checkpoint is loaded into it.
+        mean = self._flow.mean_velocity if self._dry_place() else self.mean_velocity
+        return {**fields, "mean velocity": mean}, numbers
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         self._mean_of = self.velocity.version
@@ -194,7 +201,8 @@ class Baroclinic(Model):
         terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow.pressure_gradient, flow.density, flow.gravity)
         for opening in self._openings:
             terms[f"open boundary {opening.tag}"] = opening.flow_terms()
-            self._brake_jets(opening.tag, self._boundaries[opening.tag], ds_v(opening.tag))
+            if opening.kind == "elevation":
+                terms[f"jet brake {opening.tag}"] = Form()
 
     def _add_forcing(self, wind: Coefficient, air_pressure: Coefficient, tidal_potential: Coefficient) -> None:
         flow, terms = self._flow, self.equations
@@ -216,6 +224,7 @@ class Baroclinic(Model):
             0, manning, flow.column
         )
         self.equations["bed drag"] = momentum.bed_drag(rate, coefficient, flow)
+        self._friction = rate + 2 * coefficient * sqrt(dot(self.velocity, self.velocity)) / flow.column
 
     def _add_tracer_terms(self) -> None:
         flow, terms = self._flow, self.equations
@@ -247,7 +256,8 @@ class Baroclinic(Model):
             if across is not None:
                 self.equations[f"horizontal {title}"] = horizontal_diffusion(field, across)
         if across is not None and fields:
-            self._diffusivities.append(across)
+            # A closure's stress grows as the square of the strain, and so at twice the rate.
+            self._diffusivities.append((1 + is_closure(horizontal)) * across)
 
     def _build(self) -> None:
         flow = self._flow
@@ -255,7 +265,7 @@ class Baroclinic(Model):
             flow,
             self.tracers,
             self.equations,
-            self._weights,
+            self._stage_weights,
             self._tolerance,
             self.time,
             self._coefficients.derived,
@@ -264,18 +274,56 @@ class Baroclinic(Model):
         limited = self.tracers if self._limited else {}
         self._limiters = {name: Limiter(tracer, closed=self._is_closed(name)) for name, tracer in limited.items()}
         explicit_coriolis = Constant(not self._implicit_coriolis) * self._coriolis
-        self._step_limit = StepLimit(flow, explicit_coriolis, self._diffusivities, self._stage_flux is None)
+        self._step_limit = StepLimit(
+            flow, explicit_coriolis, self._friction, self._diffusivities, self._stage_flux is None
+        )
+        self._rates = self._step_limit.rates
 
-    def _step(self, dt: float) -> None:
-        self._flow.start_elevation.assign(self.elevation)
+    def _begin_step(self) -> None:
+        super()._begin_step()
+        self._stepper.begin()
+        self._entered: dict[str, float] = {}
         for opening in self._openings:
             opening.start_step()
-        for limiter in self._limiters.values():
-            limiter.record()
+
+    def _step(self, dt: float, on_stage: OnStage = None) -> None:
+        self._entered = self._stepper.step(dt, on_stage)
+        self._end_step()
+
+    @contextmanager
+    def _undoing(self) -> Iterator[None]:
         try:
-            inflow = self._stepper.step(dt)
-        finally:
-            self._mean_of = self.velocity.version
-        self._limit()
-        for name, amount in inflow.items():
+            with self._stepper.undoing():
+                yield
+        except BaseException:
+            self._entered = {}
+            self._end_step()
+            raise
+
+    def _end_step(self) -> None:
+        super()._end_step()
+        self._mean_of = self.velocity.version
+
+    def _keep_step(self, start: float, dt: float) -> None:
+        super()._keep_step(start, dt)
+        for name, amount in self._entered.items():
             self.inflow[name] += amount
+
+    def _find_rates(self) -> Function:
+        self._stepper.diagnose()
+        return self._step_limit()
+
+    def _starts(self) -> dict[Function, Function]:
+        return self._stepper.starts
+
+    def _weights(self) -> dict[Function, Expression]:
+        fields = [self.velocity, self.elevation, *self.tracers.values()]
+        return dict.fromkeys(fields, 1) | {self._flow.mean_velocity: self._flow.still_depth}
+
+    @property
+    def _still_depth(self) -> Expression:
+        return self._flow.still_depth
+
+    def _follow_rest(self) -> None:
+        if self._flow.nonlinear:
+            self._flow.still_depth.interpolate(self.depth + self._rest)

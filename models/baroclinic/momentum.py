@@ -13,6 +13,7 @@ from ... import (
     TestFunction,
     absolute,
     avg,
+    conditional,
     dot,
     ds_b,
     dS_h,
@@ -76,12 +77,17 @@ def wind_stress(stress: Expression, reference_density: Expression, flow: Flow) -
 
 
 def bed_drag(linear: Expression, quadratic: Expression, flow: Flow) -> Form:
-    """(linear H + quadratic |u|) u on the bed: implicit with the speed at the step's start, the rest explicit."""
-    u, start = flow.velocity, flow.start_velocity
-    stress = -dot(u, TestFunction(u)) * flow.upward
-    speed, start_speed = sqrt(dot(u, u)), sqrt(dot(start, start))
-    stiff = (linear * flow.column + quadratic * start_speed) * stress * ds_b
-    return implicit(stiff) + quadratic * (speed - start_speed) * stress * ds_b
+    """(linear H + quadratic |u|) u on the bed, with |u| u replaced by its tangent at the start of the step.
+
+    That errs at second order. The tangent's slope is 2 |u| along the flow and |u| across it. The larger is implicit
+    in both directions, so that u and v share a matrix, and an explicit term takes the surplus back. Twice the true
+    slope is as much as ARS(2,2,2) allows at any step.
+    """
+    u, start, v = flow.velocity, flow.start_velocity, TestFunction(flow.velocity)
+    speed = sqrt(dot(start, start))
+    stiff = linear * flow.column * u + quadratic * speed * (2 * u - start)
+    across = quadratic * conditional(speed > 0, dot(u, perp(start)) / speed, 0) * perp(start)
+    return implicit(-dot(stiff, v) * flow.upward * ds_b) + dot(across, v) * flow.upward * ds_b
 
 
 def depth_mean_constraint(flow: Flow) -> Form:

@@ -19,7 +19,7 @@ from ... import (
     implicit,
     max_value,
 )
-from ..boundaries import boundary_state
+from ..boundaries import boundary_state, upstream_head
 from .flow import Barotropic, Flow
 
 
@@ -57,13 +57,15 @@ class Opening:
         level, outward = self._riemann(flow.barotropic)
         mean, v = flow.mean_velocity, TestFunction(flow.velocity)
         waves = flow.start_column * outward * TestFunction(flow.elevation)
-        waves += flow.gravity * flow.depth * (level - flow.elevation) * dot(TestFunction(mean), n)
+        waves += flow.gravity * flow.still_depth * (level - flow.elevation) * dot(TestFunction(mean), n)
         moving = self._porosity * (flow.column - flow.start_column) * dot(mean, n) * TestFunction(flow.elevation)
         shear, un = flow.velocity - mean, dot(flow.velocity, n)
         continuity = self._porosity * dot(shear, n) * TestFunction(flow.layer_flux)
         # Water that flows in brings no momentum along the boundary.
         along = dot(flow.velocity, v) - un * dot(v, n)
         momentum = flow.penalty_speed(un, across_face=False) * dot(shear, v) / 2 + max_value(-un, 0) * along
+        if self.kind == "elevation":
+            momentum += upstream_head(mean, flow.column, n, mean.mesh) * dot(v, n)
         return implicit(waves * ds(tag)) + moving * ds(tag) + continuity * ds_v(tag) + momentum * ds_v(tag)
 
     def tracer_term(self, tracer: Function, inflowing: Expression | None) -> Form:

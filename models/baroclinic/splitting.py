@@ -14,16 +14,20 @@ from ... import (
     IMEX,
     Assembler,
     Constant,
+    Expression,
     Form,
     FormError,
     Function,
     InputError,
     Solver,
     TestFunction,
+    as_vector,
+    derivative,
     dP,
     dx,
     equation,
     inner,
+    max_value,
     replace,
 )
 from . import momentum
@@ -89,6 +93,18 @@ def mass(value: Any, unknown: Function) -> Form:
     return inner(value, TestFunction(unknown)) * dx
 
 
+def _damping_of(stiff: Form, flow: Flow) -> tuple[Solver | None, Expression]:
+    """The rate at which some 3D terms damp a current that is uniform in depth, and the solver that finds it."""
+    rate, shift = Function(flow.surface_scalars, "damping"), Function(flow.mean_velocity.space)
+    shifted, slopes = replace(stiff, {flow.velocity: flow.velocity + shift}), Form()
+    for axis in ([1, 0], [0, 1]):
+        along = replace(shifted, {TestFunction(flow.velocity): as_vector(axis) * TestFunction(rate)})
+        slopes += derivative(along, shift, Function(shift.space).interpolate(axis))
+    if not slopes:
+        return None, 0
+    return Solver(mass(flow.column * rate, rate) - slopes / 2, rate, name="mean damping"), max_value(rate, 0)
+
+
 class SurfaceStages:
     """The 2D mode, forced by the depth mean of the 3D terms."""
 
@@ -105,16 +121,20 @@ class SurfaceStages:
         # The depth mean of an implicit 3D term is explicit here, unless the term has a 2D half of its own.
         stiff = terms_of(form, flow.velocity, True)
         stiff = stiff.without(*(name for name in stiff.terms if TestFunction(u) in form.terms[name].tests))
+        self._damping, damping = _damping_of(stiff, flow)
+        # So that it is stable at any step, its damping of a change in U is implicit, and taken back explicitly.
+        held = flow.still_depth * damping * (u - self.velocity.start)
         forcing = mass(flow.column * rate, rate) - mass(acceleration, rate) + retested(stiff, flow.velocity, rate)
-        forcing += mass(flow.depth * own_rate, own_rate) + retested(terms_of(form, u, False), u, own_rate)
+        forcing += mass(flow.still_depth * own_rate - held, own_rate) + retested(terms_of(form, u, False), u, own_rate)
         forcing += mass(rise, rise) + retested(terms_of(form, eta, False), eta, rise)
         self._force = Solver(forcing, self._rates, name="2D forcing")
 
         at_solution: dict[Any, Any] = {u: solved.velocity, eta: solved.elevation}
         waves = [replace(terms_of(form, unknown, True), at_solution) for unknown in (u, eta)]
-        system = mass(flow.depth * (solved.velocity - self.velocity.known), solved.velocity)
+        system = mass(flow.still_depth * (solved.velocity - self.velocity.known), solved.velocity)
         system += mass(solved.elevation - self.elevation.known, solved.elevation)
         system += weight * (retested(waves[0], u, solved.velocity) + retested(waves[1], eta, solved.elevation))
+        system += weight * mass(replace(held, at_solution), solved.velocity)
         self.waves = Solver(
             system, [solved.velocity, solved.elevation], method="krylov", tolerance=tolerance, name="2D mode"
         )
@@ -125,6 +145,8 @@ class SurfaceStages:
 
     def force(self, stage: int) -> None:
         """Take the explicit rates of a stage."""
+        if not stage and self._damping:
+            self._damping.solve()
         self._force.solve()
         self.velocity.explicit[stage].assign_sum([(1, self._rates[0]), (1, self._rates[1])])
         self.elevation.explicit[stage].assign(self._rates[2])

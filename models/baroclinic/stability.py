@@ -10,6 +10,7 @@ from ... import (
     absolute,
     avg,
     dot,
+    ds_b,
     dS_h,
     dS_v,
     ds_v,
@@ -26,14 +27,23 @@ _LARGEST_TURN = 0.1
 
 
 class StepLimit:
-    """Sums, for each prism, the rates at which signals cross its faces."""
+    """Sums, for each prism, the rates at which signals cross its faces.
+
+    `friction` is the rate at which the bed slows the column. It is implicit, but by a tangent that a step must not
+    outrun.
+    """
 
     def __init__(
-        self, flow: Flow, coriolis: Expression, diffusivities: list[Expression], explicit_vertical_advection: bool
+        self,
+        flow: Flow,
+        coriolis: Expression,
+        friction: Expression,
+        diffusivities: list[Expression],
+        explicit_vertical_advection: bool,
     ) -> None:
         mesh, degree = flow.mesh, flow.degree
-        self._rates = Function(FunctionSpace(mesh, "P0", vertical="L0"), "rate")
-        share = TestFunction(self._rates) / CellVolume(mesh)
+        self.rates = Function(FunctionSpace(mesh, "P0", vertical="L0"), "rate")
+        share = TestFunction(self.rates) / CellVolume(mesh)
         advective = advective_factor(degree)
         floor = flow.celerity / SURFACE_WAVE_RATIO
 
@@ -46,10 +56,11 @@ class StepLimit:
             sides += DIFFUSIVE_FACTOR * advective * lateral_penalty(mesh, degree, largest)
         form = sides * 2 * avg(share) * dS_v(degree=1) + signal(flow.velocity, False) * share * ds_v(degree=1)
         form += absolute(coriolis) / _LARGEST_TURN * share * dx(degree=1)
+        form += friction * TestFunction(self.rates) * -flow.upward / CellVolume(mesh.base) * ds_b
         if explicit_vertical_advection:
             crossing = 1.5 * advective * absolute(flow.layer_flux("+")) * flow.upward("+")
             form += crossing * 2 * avg(share) * dS_h(degree=(2, 1))
         self._assemble = Assembler(form, name="stability limit")
 
-    def __call__(self) -> float:
-        return 1 / self._assemble(self._rates).extremes()[1]
+    def __call__(self) -> Function:
+        return self._assemble(self.rates)

@@ -1,6 +1,7 @@
 """The order of work in one step of SLIM."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from ... import (
     Solver,
     SolverError,
     replace,
+    sources_of,
 )
 from ..boundaries import outflow
+from ..rest import place_of
 from .flow import Flow
 from .splitting import (
     MomentumStages,
@@ -57,7 +60,8 @@ class Stepper:
         self._momentum = MomentumStages(flow, form, self.weights, weight)
         self.surface = SurfaceStages(flow, form, self._momentum.acceleration, self.weights, weight, tolerance)
         self._tracers = [TracerStages(tracer, form, self.weights, weight) for tracer in tracers.values()]
-        self._continuity = Solver(terms_of(form, flow.layer_flux), flow.layer_flux, name="continuity")
+        self._continuity_form = terms_of(form, flow.layer_flux)
+        self._continuity = Solver(self._continuity_form, flow.layer_flux, name="continuity")
         balance = terms_of(form, flow.pressure_gradient)
         self._pressure = (
             Solver(balance, flow.pressure_gradient, name="pressure gradient")
@@ -73,7 +77,12 @@ class Stepper:
         leaving = {name: outflow(form.part(implicit=False), tracer) for name, tracer in tracers.items()}
         leaving["volume"] = outflow(form.part(implicit=False) + replace(terms_of(form, eta, True), carried), eta)
         self._outflows = {name: Assembler(flux, name="outflow") for name, flux in leaving.items() if flux}
-        self._watched: list[Any] = [eta, u, flow.velocity, *tracers.values(), time]
+        #: Where each stepped field is kept at the start of a step.
+        self.starts = {eta: flow.start_elevation, u: self.surface.velocity.start, flow.velocity: flow.start_velocity}
+        self.starts |= {stages.tracer: stages.start for stages in self._tracers}
+        sources = [*self._continuity_form.sources, *sources_of(*derived.values())]
+        outputs = [flow.layer_flux, *derived]
+        self._watched: list[Any] = [s for s in sources if isinstance(s, Constant | Function) and s not in outputs]
         self._diagnosed: list[int] | None = None
 
     def take_depth_mean(self) -> None:
@@ -91,26 +100,31 @@ class Stepper:
         self.flow.start_elevation.assign(self.flow.elevation)
         self._rising.solve()
 
-    def step(self, dt: float) -> dict[str, float]:
-        """Advance all fields, or leave them as they were. Returns what came in through the boundaries."""
-        flow, start = self.flow, float(self.time)
-        saved = [
-            (flow.start_elevation, flow.elevation),
-            (self.surface.velocity.start, flow.mean_velocity),
-            (flow.start_velocity, flow.velocity),
-            *((stages.start, stages.tracer) for stages in self._tracers),
-        ]
-        for copy, field in saved:
-            copy.assign(field)
+    @contextmanager
+    def undoing(self) -> Iterator[None]:
+        """Takes back the step that runs inside, if that or what follows it fails."""
+        start = float(self.time)
         try:
-            return self._stages(start, dt)
-        except BaseException as error:
-            for copy, field in saved:
+            yield
+        except BaseException:
+            for field, copy in self.starts.items():
                 field.assign(copy)
             self.time.assign(start)
-            if isinstance(error, SolverError):
-                raise SolverError(f"the step of {dt:g} s from t = {start:g} s failed: {error}") from None
             raise
+
+    def begin(self) -> None:
+        """Keep the fields at the start of a step."""
+        for field, copy in self.starts.items():
+            copy.assign(field)
+
+    def step(self, dt: float, on_stage: Callable[[int], None] | None) -> dict[str, float]:
+        """Advance all fields, or leave them as they were. Returns what came in through the boundaries."""
+        start = float(self.time)
+        try:
+            with self.undoing():
+                return self._stages(start, dt, on_stage)
+        except SolverError as error:
+            raise SolverError(f"the step of {dt:g} s from t = {start:g} s failed: {error}") from None
 
     def _derive(self) -> None:
         self._continuity.solve()
@@ -118,7 +132,7 @@ class Stepper:
             update()
         self.flow.density_range.update()
 
-    def _stages(self, start: float, dt: float) -> dict[str, float]:
+    def _stages(self, start: float, dt: float, on_stage: Callable[[int], None] | None) -> dict[str, float]:
         weights, inflow = self.weights, dict.fromkeys(self._outflows, 0.0)
         self.diagnose()
         for tracer in self._tracers:
@@ -152,14 +166,15 @@ class Stepper:
             self._momentum.solve(stage, dt)
             for tracer in self._tracers:
                 tracer.solve(stage, dt)
+            if on_stage:
+                on_stage(stage)
         return inflow
 
     def _check_columns(self) -> None:
         if self.flow.nonlinear and not (column := self._measure_columns()).extremes()[0] > 0:
             base = column.mesh
             cell = int(np.argmin(column.values.reshape(len(base.triangles), -1).min(1)))
-            place = base.points[base.triangles[cell]].mean(0)
             raise SolverError(
-                f"the column over triangle {cell}, at {tuple(place.round(3).tolist())}, "
+                f"the column over {place_of(base, cell)}, "
                 "has run dry. Baroclinic has no wetting and drying: deepen the mesh with `minimum_depth`."
             )

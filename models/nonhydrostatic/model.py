@@ -1,6 +1,7 @@
 """The model that users build: its keywords, its terms and its step."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from ... import (
     IMEX,
     Assembler,
     CellVolume,
+    ColumnRange,
     Constant,
     DirichletBC,
     Dt,
     Expression,
     FacetNormal,
+    Form,
     Function,
     FunctionSpace,
     InputError,
@@ -51,6 +54,7 @@ from ..isopycnal import isopycnal_diffusion
 from ..keywords import (
     GRAVITY,
     REFERENCE_DENSITY,
+    STEP_TOLERANCE,
     Coefficient,
     check_flags,
     check_layers_fit,
@@ -58,7 +62,8 @@ from ..keywords import (
     is_zero,
     new_tracers,
 )
-from ..model import Budget
+from ..model import Budget, OnStage
+from ..rest import at_corners, flooded_prisms
 from ..seawater import density_of
 from ..single_form import SingleFormModel
 from . import terms
@@ -73,8 +78,8 @@ _BYTES_A_PRISM = 5000
 _PATIENCE, _STEADY_TOLERANCE = 200, 1e-7
 #: A closure goes as up to the fourth power of the shear, so taken whole it swings between mixed and layered water.
 _CLOSURE_SHARE = 0.3
-#: The automatic step lets a surface wave cross this many cells, and the flow half a cell.
-_WAVE_CELLS, _FLOW_CELLS = 2.0, 0.5
+#: The automatic step lets the flow, or an internal wave, cross this share of a cell.
+_CROSSING = 0.5
 
 
 class NonHydrostatic(SingleFormModel):
@@ -82,7 +87,7 @@ class NonHydrostatic(SingleFormModel):
 
     The keywords are those of `Baroclinic`, where they apply. `horizontal_coriolis` is the northward part of the
     rotation, and `no_slip` lists the walls that hold the flow, "bottom" among them. A boundary's `velocity` may be a
-    function of the model, and so vary with depth. `scheme` is "backward-euler", or "ars222" for second order.
+    function of the model, and so vary with depth. `scheme` is "ars222", or "backward-euler", which damps waves.
     """
 
     def __init__(
@@ -112,21 +117,24 @@ class NonHydrostatic(SingleFormModel):
         manning: Coefficient = 0,
         no_slip: Any = (),
         boundaries: Mapping[Any, Any] | None = None,
-        scheme: str = "backward-euler",
+        scheme: str = "ars222",
         dt: float | None = None,
+        step_tolerance: float = STEP_TOLERANCE,
         time: Constant | None = None,
     ) -> None:
         check_flags(nonlinear=nonlinear, rigid_lid=rigid_lid)
-        super().__init__(base, "P1DG", dt, time, gravity, reference_density)
+        super().__init__(base, "P1DG", dt, time, gravity, reference_density, step_tolerance)
         if base.curved:
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
         if scheme not in _SCHEMES:
             raise InputError(f"NonHydrostatic has no scheme {scheme!r}. {choices(scheme, _SCHEMES)}")
-        self.mesh, self._scheme = extrude(base, layers, depth), _SCHEMES[scheme]
+        top, self._scheme = Function(FunctionSpace(base, "P1DG"), "top"), _SCHEMES[scheme]
+        follows = nonlinear and not rigid_lid
+        self.mesh = flooded_prisms(base, layers, depth, top) if follows else extrude(base, layers, depth, elevation=top)
         check_layers_fit(self.mesh, _BYTES_A_PRISM)
         self._fluid = fluid = terms.Fluid(self.mesh, self.gravity, rigid_lid, nonlinear)
         self.depth, self.velocity, self.pressure = self.mesh.depth, fluid.velocity, fluid.pressure
-        self.elevation, self._shown = Function(FunctionSpace(base, "P1"), "elevation"), 0
+        self.elevation, self._column = Function(FunctionSpace(base, "P1"), "elevation"), fluid.column
         self.tracers = new_tracers(tracers, fluid.scalars)
         self.equation_of_state = density_of(density, self.tracers, height(self.mesh))[1]
         self._level = self.pressure
@@ -136,11 +144,12 @@ class NonHydrostatic(SingleFormModel):
         self._add_forces(wind_stress, air_pressure, tidal_potential)
         rate = self._coefficients.take("linear_drag", linear_drag, signed=False)
         self.equations["bed drag"] = terms.bed_drag(
-            rate, self._coefficients.drag(quadratic_drag, manning, self.depth), fluid
+            rate, self._coefficients.drag(quadratic_drag, manning, self._column), fluid
         )
         self._add_tracer_terms(self._tensor("diffusivity", diffusivity, vertical_diffusivity), isopycnal_diffusivity)
         self._add_openings()
         self._bcs = [DirichletBC(self.velocity, 0, no_slip)] if np.size(no_slip) else []
+        self._own_terms = dict(self.equations)
 
     @property
     def vertical_velocity(self) -> Expression:
@@ -168,11 +177,6 @@ class NonHydrostatic(SingleFormModel):
                 if change < mark / 2:
                     last_gain, mark = sweep, change
             raise SolverError(f"the flow has not settled in {sweep} sweeps. Step it in time instead.")
-
-    def stable_step(self) -> float:
-        """The scheme is implicit, so this is a limit of accuracy."""
-        self.prepare()
-        return 1 / self._rates(self._rate).extremes()[1]
 
     def budgets(self) -> dict[str, Budget]:
         self._take_elevation()
@@ -247,17 +251,20 @@ class NonHydrostatic(SingleFormModel):
                 equations[f"isopycnal diffusion of {name}"] = isopycnal_diffusion(c, density, along)
 
     def _add_openings(self) -> None:
+        self._sections: dict[Any, Constant] = {}
         for tag, boundary in self._boundaries.items():
+            boundary = self._outside(boundary)
             profile = boundary.velocity(self) if is_closure(boundary.velocity) else None
             elevation, velocity, discharge = self._coefficients.boundary_data(
                 tag, boundary if profile is None else OpenBoundary(boundary.elevation)
             )
-            normal, section = FacetNormal(self.base), Constant(assemble(self.depth * ds(tag)), f"section of {tag}")
+            normal, section = FacetNormal(self.base), Constant(assemble(self._column * ds(tag)), f"section of {tag}")
+            self._sections[tag] = section
             flow = velocity - discharge / section * normal if profile is None else as_vector(profile)
             momentum, outward = terms.opening(tag, boundary.kind, elevation, flow[:2], self._fluid)
             self.equations[f"open boundary {tag}"] = momentum + outward * TestFunction(self.pressure) * ds_v(tag)
-            if self._fluid.nonlinear:
-                self._brake_jets(tag, boundary, ds_v(tag))
+            if self._fluid.nonlinear and boundary.kind == "elevation":
+                self.equations[f"jet brake {tag}"] = Form()
             if boundary.kind == "flow":
                 self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
             for name, c in self.tracers.items():
@@ -298,32 +305,62 @@ class NonHydrostatic(SingleFormModel):
             "tolerance": 1e-11 if self.tracers else 1e-7,
         }
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, bcs=self._bcs, **options)
-        self._lag, self._rate = self._lagged(), Function(FunctionSpace(self.mesh, "P0", vertical="L0"))
-        wave = sqrt(self.gravity * self.depth) / (_WAVE_CELLS * (10 if self._fluid.rigid_lid else 1))
-        speed = max_value(sqrt(dot(self.velocity, self.velocity)) / _FLOW_CELLS, wave)
-        self._rates = Assembler(
-            speed / sqrt(2 * CellVolume(self.base)) / CellVolume(self.mesh) * TestFunction(self._rate) * dx
-        )
+        self._lag, self._rates = self._lagged(), Function(FunctionSpace(self.mesh, "P0", vertical="L0"))
+        speed = sqrt(dot(self.velocity, self.velocity))
+        if self.equation_of_state is not None:
+            density = Function(self._fluid.scalars.broken(), "density")
+            self._densities = Interpolator(self.equation_of_state, density), (layered := ColumnRange(density))
+            # The explicit baroclinic force carries internal waves, of at most this speed.
+            speed += sqrt(self.gravity / self.reference_density * (layered.high - layered.low) * self._column) / 2
+        rate = speed / _CROSSING / sqrt(2 * CellVolume(self.base))
+        self._crossings = Assembler(rate / CellVolume(self.mesh) * TestFunction(self._rates) * dx, name="step limit")
 
-    def _step(self, dt: float) -> None:
+    def _step(self, dt: float, on_stage: OnStage = None) -> None:
         self._inverse_step.assign(1 / dt)
         with restoring(self._vertical_closures):
             self._lag(self.steps > 0)
-            self._stepper.step(dt)
+            self._stepper.step(dt, on_stage=on_stage)
         self._show_elevation()
+
+    def _undoing(self) -> AbstractContextManager[None]:
+        return restoring([*self._stepper.unknowns, *self._vertical_closures, self.time])
+
+    def _find_rates(self) -> Function:
+        if self.equation_of_state is not None:
+            self._densities[0]()
+            self._densities[1].update()
+        return self._crossings(self._rates)
+
+    def _explicit_part(self, form: Form) -> Form:
+        return Form()
+
+    def _weights(self) -> dict[Function, Expression]:
+        return dict.fromkeys([self.velocity, *self.tracers.values()], 1)
 
     def _mean_surface_pressure(self) -> float:
         return assemble(self.pressure * ds_t) / assemble(1 * dx(self.base))
 
+    @property
+    def _still_depth(self) -> Expression:
+        return self._column
+
+    def _follow_rest(self) -> None:
+        """The mesh's top lies at each basin's mean level. The linear equations take the depth as it is given."""
+        if self._fluid.nonlinear:
+            areas, levels = (at_corners(value, self.base).mean(1) for value in (CellVolume(self.base), self._rest))
+            means = np.bincount(self._basins, areas * levels) / np.bincount(self._basins, areas)
+            self.mesh.elevation.values = np.repeat(means[self._basins], 3)
+        for tag, section in self._sections.items():
+            section.assign(assemble(self._column * ds(tag)))
+
     def _show_elevation(self) -> None:
         if not self._fluid.rigid_lid:
             self.elevation.values = self.pressure.values[self.mesh.layers :: self.mesh.layers + 1] / float(self.gravity)
-        self._shown = self.elevation.version
+        super()._show_elevation()
 
-    def _take_elevation(self) -> None:
+    def _start_from_elevation(self) -> Function:
         """A newly set elevation starts the pressure as hydrostatic."""
-        if self._shown != self.elevation.version:
-            if self._fluid.rigid_lid and any(self.elevation.extremes()):
-                raise InputError("under a rigid lid the elevation stays zero, so it cannot be set.")
-            self.pressure.interpolate(self.gravity * self.elevation)
-            self._shown = self.elevation.version
+        if self._fluid.rigid_lid and any(self.elevation.extremes()):
+            raise InputError("under a rigid lid the elevation stays zero, so it cannot be set.")
+        self.pressure.interpolate(self.gravity * self.elevation)
+        return self.elevation

@@ -34,7 +34,7 @@ from ... import (
     max_value,
     sqrt,
 )
-from ..boundaries import boundary_state
+from ..boundaries import boundary_state, upstream_head
 
 _WALL_PENALTY = 8
 
@@ -57,9 +57,14 @@ class Fluid:
         self.times = Function(FunctionSpace(mesh, "P0", vertical="L0", components=2), "stabilisation")
 
     @property
+    def column(self) -> Expression:
+        """The height of the mesh's columns."""
+        return self.mesh.depth + self.mesh.elevation
+
+    @property
     def elevation(self) -> Expression:
-        """Its value on the surface is the elevation."""
-        return 0 if self.rigid_lid else self.pressure / self.gravity
+        """Its value on the mesh's top is the height of the surface above that top."""
+        return 0 if self.rigid_lid else self.pressure / self.gravity - self.mesh.elevation
 
     @property
     def carrying_velocity(self) -> Expression:
@@ -139,7 +144,7 @@ def wind_stress(stress: Expression, fluid: Fluid) -> Form:
 def bed_drag(linear: Expression, quadratic: Expression, fluid: Fluid) -> Form:
     """(linear H + quadratic |u|) u. It opposes the flow."""
     u = fluid.velocity[:2]
-    return (linear * fluid.mesh.depth + quadratic * sqrt(dot(u, u))) * dot(u, TestFunction(fluid.velocity)[:2]) * ds_b
+    return (linear * fluid.column + quadratic * sqrt(dot(u, u))) * dot(u, TestFunction(fluid.velocity)[:2]) * ds_b
 
 
 def opening(tag: Any, kind: str, elevation: Expression, velocity: Expression, fluid: Fluid) -> tuple[Form, Expression]:
@@ -148,10 +153,12 @@ def opening(tag: Any, kind: str, elevation: Expression, velocity: Expression, fl
     inside, outside = (fluid.pressure / fluid.gravity, dot(u, n)), (elevation, dot(velocity, n[:2]))
     if kind == "flow":
         return Form(), outside[1]
-    level, outward = boundary_state(kind, inside, outside, sqrt(fluid.mesh.depth / fluid.gravity))
+    level, outward = boundary_state(kind, inside, outside, sqrt(fluid.column / fluid.gravity))
     outward = inside[1] if kind == "elevation" else outward
     # Water that flows back in would otherwise bring in energy from nowhere.
     backflow = int(fluid.nonlinear) * max_value(-outward, 0) * (dot(u, v) - dot(u, n) * dot(v, n))
+    if fluid.nonlinear and kind == "elevation":
+        backflow += upstream_head(u, fluid.column, n[:2], fluid.mesh.base) * dot(v, n)
     return ((fluid.gravity * level - fluid.pressure) * dot(v, n) + backflow) * ds_v(tag), outward
 
 

@@ -30,11 +30,18 @@ def check(elevation: Function, nonlinear: bool, scheme: Tableau | IMEX) -> None:
 
 
 def shore(depth: Function, least_film: Expression) -> tuple[Function, Function]:
-    """For each cell: the thickness of its film, and whether it is expected to dry."""
+    """For each cell: the thickness of its film, and a field for `may_dry`."""
     bed = ColumnRange(depth)
     bed.update()
     film = Function(bed.low.space, "film").interpolate(max_value(least_film, _FILM_A_FALL * (bed.high - bed.low)))
-    return film, Function(bed.low.space, "tidal").interpolate(conditional(bed.low < _TIDAL_DEPTH + film, 1, 0))
+    return film, Function(bed.low.space, "tidal")
+
+
+def may_dry(still_depth: Function, film: Function) -> Expression:
+    """One in the cells that are expected to dry, and else zero."""
+    water = ColumnRange(still_depth)
+    water.update()
+    return conditional(water.low < _TIDAL_DEPTH + film, 1, 0)
 
 
 def water_table(elevation: Function, depth: Function) -> np.ndarray:

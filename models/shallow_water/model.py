@@ -31,15 +31,25 @@ from ... import (
     replace,
     restoring,
 )
-from ..keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_zero, new_tracers, positive
-from ..model import Budget
+from ..keywords import (
+    GRAVITY,
+    REFERENCE_DENSITY,
+    STEP_TOLERANCE,
+    Coefficient,
+    check_flags,
+    is_closure,
+    is_zero,
+    new_tracers,
+    positive,
+)
+from ..model import Budget, OnStage
 from ..single_form import SingleFormModel
 from . import drying, terms
 from .openings import Opening
 from .sea import Sea
 from .stability import StepLimit
 
-_MOST_HALVINGS = 6
+_MOST_HALVINGS, _MOST_SWEEPS = 6, 30
 #: The quadratic drag that a film feels, besides the bed's.
 _FILM_DRAG = 5e-4
 
@@ -54,7 +64,7 @@ class ShallowWater(SingleFormModel):
     drag and viscosity implicitly.
     """
 
-    _review_interval = 10
+    _dry_advice = "Set the elevation first. Land needs wetting_drying=True, or a `minimum_depth`."
 
     def __init__(
         self,
@@ -82,6 +92,7 @@ class ShallowWater(SingleFormModel):
         film: float = 0.1,
         scheme: str | Tableau | IMEX | None = None,
         dt: float | None = None,
+        step_tolerance: float = STEP_TOLERANCE,
         time: Constant | None = None,
     ) -> None:
         if not isinstance(pair, str) or pair.count("-") != 1:
@@ -89,19 +100,23 @@ class ShallowWater(SingleFormModel):
         if flux not in ("riemann", "centred"):
             raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
         check_flags(nonlinear=nonlinear, limiter=limiter, wetting_drying=wetting_drying)
-        super().__init__(base, "P1DG", dt, time, gravity, reference_density)
+        super().__init__(base, "P1DG", dt, time, gravity, reference_density, step_tolerance)
         self.mesh, self.pair, self.wetting_drying = base, pair, wetting_drying
         self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
         self.elevation = Function(FunctionSpace(base, pair.split("-")[1]), "elevation")
         self._scheme = as_scheme(scheme or ("dirk22" if wetting_drying else "ssprk3"))
         if wetting_drying:
             drying.check(self.elevation, nonlinear, self._scheme)
-        self.depth = _depth(base, depth, self.elevation.space.degree, wetting_drying)
+        self.depth = _depth(base, depth, self.elevation.space.degree, nonlinear)
         level = Function(self.elevation.space, "water table") if wetting_drying else self.elevation
         #: The level that drives the flow. It is the elevation, but lies below the bed where the land is dry.
         self.water_table = self._level = level
         shore = drying.shore(self.depth, positive("film", film)) if wetting_drying else ()
-        self._sea = sea = Sea(self.velocity, level, self.depth, self.gravity, nonlinear, flux == "centred", *shore)
+        still = self.depth.copy("still depth") if nonlinear else self.depth
+        sea = Sea(self.velocity, level, self.depth, still, self.gravity, nonlinear, flux == "centred", *shore)
+        self._sea, self._column = sea, sea.column
+        self._shown = -1 if wetting_drying else 0
+        self._surface: Interpolator | None = None
         self._coefficients.element = f"P{sea.degree}DG"
         self.tracers = new_tracers(tracers, self.elevation.space)
         if limiter and self.tracers and level.space != level.space.broken():
@@ -110,6 +125,7 @@ class ShallowWater(SingleFormModel):
         self._open(boundaries)
         self._open_tags = list(self._boundaries)
         self._damping: Expression = 0
+        self._drag: Expression = 0
         self._diffusivities: list[Expression] = []
         self._add_flow_terms()
         self._add_forces(coriolis, viscosity, wind_stress, air_pressure, tidal_potential)
@@ -124,22 +140,17 @@ class ShallowWater(SingleFormModel):
         solver = Solver(self._steady_form(unknowns), unknowns, method="sparse", nullspace=[self._level] * closed)
         area, volume = assemble(1 * dx(self.base)), self._volume()
         with restoring(unknowns):
-            for _ in range(20):
+            for _ in range(_MOST_SWEEPS):
+                before = self._level.values
+                self._share_discharges()
                 solver.solve()
-                if not closed or abs(shift := (volume - self._volume()) / area) <= 1e-14 * volume / area:
+                if closed:
+                    self._level.values += (volume - self._volume()) / area
+                # The level decides the depth of a closed basin, and how a discharge is shared out.
+                settled = abs(self._level.values - before).max() <= 1e-12 * (volume / area + abs(before).max())
+                if settled or not (self._sea.nonlinear and (closed or self._sharing)):
                     break
-                self._level.values += shift
-                if not self._sea.nonlinear:
-                    break
-        self._show_elevation()
-
-    def stable_step(self) -> float:
-        self.prepare()
-        if not (limit := self._step_limit()) > 0:
-            raise SolverError(
-                f"the state at t = {self.t:g} s is not finite, or the water has run dry: see wetting_drying."
-            )
-        return limit
+        self._end_step()
 
     def budgets(self) -> dict[str, Budget]:
         self._take_elevation()
@@ -179,7 +190,8 @@ class ShallowWater(SingleFormModel):
         if not is_zero(viscosity):
             nu = self._coefficients.take("viscosity", viscosity, signed=False)
             equations["viscosity"] = implicit(terms.viscous_stress(nu, sea, self._open_tags))
-            self._diffusivities += [nu] * explicit
+            # A closure's stress grows as the square of the strain, and so at twice the rate.
+            self._diffusivities += [(1 + is_closure(viscosity)) * nu] * explicit
         if not is_zero(wind):
             stress = self._coefficients.take("wind_stress", wind, vector=True)
             equations["wind stress"] = terms.wind_stress(stress / self.reference_density, sea)
@@ -197,6 +209,7 @@ class ShallowWater(SingleFormModel):
             self._damping += rate * int(not isinstance(self._scheme, IMEX))
         if (coefficient := self._coefficients.drag(quadratic, manning, sea.column)) != 0:
             equations["quadratic drag"] = terms.quadratic_drag(coefficient, sea)
+            self._drag = coefficient
         if sea.film is not None:
             equations["film drag"] = terms.quadratic_drag(_FILM_DRAG * max_value(sea.film / sea.column - 1, 0), sea)
 
@@ -212,11 +225,14 @@ class ShallowWater(SingleFormModel):
         self._diffusivities += [kappa] * bool(kappa is not None and self.tracers)
 
     def _add_openings(self) -> None:
+        self._sharing: list[Opening] = []
         for tag, boundary in self._boundaries.items():
-            opening = Opening(tag, boundary.kind, *self._coefficients.boundary_data(tag, boundary), self._sea)
+            data = self._coefficients.boundary_data(tag, self._outside(boundary))
+            opening = Opening(tag, boundary.kind, *data, self._sea)
+            self._sharing += [opening] * (boundary.discharge is not None)
             self.equations[f"open boundary {tag}"] = self._split(opening.flow_terms)
-            if self._sea.nonlinear:
-                self._brake_jets(tag, boundary, self._sea.ds(tag))
+            if self._sea.nonlinear and boundary.kind == "elevation":
+                self.equations[f"jet brake {tag}"] = Form()
             for name, tracer in self.tracers.items():
                 leaving = self._split(opening.carrier(tracer))
                 if name in boundary.tracers:
@@ -236,49 +252,73 @@ class ShallowWater(SingleFormModel):
         # Near rest, the rounding of depth + level is not small beside the unknowns.
         options["absolute_tolerance"] = 1e-14 * max(map(abs, self.depth.extremes()))
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
-        self._step_limit = StepLimit(sea, self._scheme, self._damping, self._diffusivities, bool(self._boundaries))
+        self._step_limit = StepLimit(sea, self._scheme, self._damping, self._drag, self._diffusivities)
+        self._rates = self._step_limit.rates
         self._limiters = {
             name: Limiter(tracer, closed=self._is_closed(name), weight=terms.content(sea.stored, tracer, sea))
             for name, tracer in self.tracers.items()
             if self._limited
         }
-        self._surface = Interpolator(sea.stored - self.depth, self.elevation) if sea.film is not None else None
 
-    def _step(self, dt: float) -> None:
-        self._step_or_halves(dt, 0)
-        if self._surface:
-            self._shown = self._surface().version
+    def _begin_step(self) -> None:
+        super()._begin_step()
+        self._share_discharges()
 
-    def _step_or_halves(self, dt: float, halvings: int) -> None:
-        for limiter in self._limiters.values():
-            limiter.record()
+    def _share_discharges(self) -> None:
+        for opening in self._sharing:
+            opening.share_discharge()
+
+    def _step(self, dt: float, on_stage: OnStage = None, halvings: int = 0) -> None:
         try:
-            self._stepper.step(dt)
+            self._stepper.step(dt, on_stage=on_stage)
         except SolverError:
-            if self._sea.film is None or halvings == _MOST_HALVINGS:
+            # Newton's method can lose its way where a front wets many cells at once. An automatic step shrinks itself.
+            if self._sea.film is None or halvings == _MOST_HALVINGS or not self._fixed_step:
                 raise
-            # Newton's method can lose its way where a front wets many cells at once.
-            with restoring([*self._stepper.unknowns, self.time]):
+            with self._undoing():
                 for _ in range(2):
-                    self._step_or_halves(dt / 2, halvings + 1)
-            return
-        self._limit()
+                    self._step(dt / 2, None, halvings + 1)
+        self._show_elevation()
+
+    def _find_rates(self) -> Function:
+        return self._step_limit()
+
+    def _weights(self) -> dict[Function, Expression]:
+        return {self.velocity: 1, self._level: 1} | dict.fromkeys(self.tracers.values(), self._sea.stored)
+
+    def _is_calm(self, dt: float) -> bool:
+        return not self._added_terms() and self._step_limit.is_calm(dt)
+
+    @property
+    def _still_depth(self) -> Expression:
+        return self._sea.still if self._sea.film is None else max_value(self._sea.still, self._sea.film)
+
+    def _follow_rest(self) -> None:
+        sea = self._sea
+        if sea.nonlinear:
+            sea.still.interpolate(self.depth + self._rest)
+        if sea.film is not None:
+            sea.tidal.interpolate(drying.may_dry(sea.still, sea.film))
 
     def _show_elevation(self) -> None:
         if self._sea.film is not None:
-            self._shown = self.elevation.interpolate(self._sea.stored - self.depth).version
+            self._surface = self._surface or Interpolator(self._sea.stored - self.depth, self.elevation)
+            self._surface()
+        super()._show_elevation()
 
-    def _take_elevation(self) -> None:
-        if self._sea.film is None or self._shown == self.elevation.version:
-            return
-        self._sea.level.values = drying.water_table(self.elevation, self.depth)
-        self._show_elevation()
+    def _start_from_elevation(self) -> Function:
+        if self._sea.film is not None:
+            self._level.values = drying.water_table(self.elevation, self.depth)
+        return self._level
 
 
-def _depth(base: Mesh, depth: Expression, degree: int, may_dry: bool) -> Function:
+def _depth(base: Mesh, depth: Expression, degree: int, nonlinear: bool) -> Function:
     if depth is None and base.depth is None:
         raise MeshError(f"{base.name} has no depths of its own, so the model needs `depth`.")
     bed = Function(FunctionSpace(base, f"P{max(1, degree)}"), "depth").assign(base.depth if depth is None else depth)
-    if not may_dry and not (least := bed.extremes()[0]) > 0:
-        raise InputError(f"the depth falls to {least:g} m. Land needs wetting_drying=True, or a `minimum_depth`.")
+    if not nonlinear and not (least := bed.extremes()[0]) > 0:
+        raise InputError(
+            f"the depth falls to {least:g} m, and the linear equations take it for the depth of water. "
+            "Land needs the nonlinear ones with wetting_drying=True, or a `minimum_depth`."
+        )
     return bed

@@ -3,28 +3,33 @@
 from collections.abc import Callable
 from typing import Any
 
-from ... import Constant, Expression, Form, Function, InputError, TestFunction, assemble, dot, max_value, sqrt
-from ..boundaries import boundary_state
+from ... import Assembler, Constant, Expression, Form, Function, TestFunction, dot, max_value, replace, sqrt
+from ..boundaries import boundary_state, upstream_head
 from .sea import Sea
 
 
 class Opening:
-    """`kind` is that of `OpenBoundary`. A discharge is spread in proportion to the depth at rest."""
+    """`kind` is that of `OpenBoundary`. A discharge is shared out by the depth of water at the start of the step."""
 
     def __init__(
         self, tag: Any, kind: str, elevation: Expression, velocity: Expression, discharge: Expression, sea: Sea
     ) -> None:
         self.tag, self._kind, self._data = tag, kind, (elevation, velocity, discharge)
-        self._section = max_value(sea.depth, 0)
-        if kind != "elevation":
-            if not (area := assemble(self._section * sea.ds(tag))) > 0:
-                raise InputError(f"the boundary {tag!r} lies above the surface at rest, so no flow can be set on it.")
-            self._section /= Constant(area, f"section of {tag}")
+        self._level, self._start_level = sea.level, Function(sea.level.space, f"level at {tag}")
+        self._section = Constant(1.0, f"section of {tag}")
+        self._column = replace(sea.column, {sea.level: self._start_level})
+        self._wetted, self._measure_section = self._column * sea.ds(tag), None
+
+    def share_discharge(self) -> None:
+        """Take the depths from the current level."""
+        self._start_level.assign(self._level)
+        self._measure_section = self._measure_section or Assembler(self._wetted, name="section")
+        self._section.assign(self._measure_section())
 
     def _state(self, sea: Sea) -> tuple[Expression, Expression]:
         elevation, velocity, discharge = self._data
-        inside = dot(sea.velocity, sea.normal)
-        outside = 0 if self._kind == "elevation" else dot(velocity, sea.normal) - discharge * self._section / sea.column
+        inside, inflow = dot(sea.velocity, sea.normal), discharge * self._column / self._section
+        outside = 0 if self._kind == "elevation" else dot(velocity, sea.normal) - inflow / sea.column
         return boundary_state(self._kind, (sea.level, inside), (elevation, outside), sqrt(sea.column / sea.gravity))
 
     def transport(self, sea: Sea) -> Expression:
@@ -38,6 +43,8 @@ class Opening:
         terms = sea.column * outward * TestFunction(sea.level) + sea.gravity * (level - sea.level) * dot(v, n)
         if sea.nonlinear:
             terms += max_value(-outward, 0) * dot(u - outward * n, v)
+            if self._kind == "elevation":
+                terms += upstream_head(u, sea.column, n, u.mesh) * dot(v, n)
         return terms * sea.ds(self.tag)
 
     def inflow_term(self, tracer: Function, inflowing: Expression, sea: Sea) -> Form:

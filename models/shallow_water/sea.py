@@ -34,13 +34,14 @@ class Interface(NamedTuple):
 class Sea:
     """`level` drives the flow. It is the elevation or, with drying, a water table that may lie below the bed.
 
-    `film` is the depth under which a cell counts as drying, or None. `tidal` is one in the cells that are
-    likely to dry, and else zero.
+    `still` is the depth of water about which the linear terms are written. `film` is the depth under which a cell
+    counts as drying, or None. `tidal` is one in the cells that are likely to dry, and else zero.
     """
 
     velocity: Function
     level: Function
     depth: Function
+    still: Function
     gravity: Expression
     nonlinear: bool
     centred: bool
@@ -85,7 +86,7 @@ class Sea:
     @property
     def column(self) -> Expression:
         """The depth H in fluxes and stresses."""
-        return self.stored if self.nonlinear else self.depth
+        return self.stored if self.nonlinear else self.still
 
     @property
     def interface(self) -> Interface:

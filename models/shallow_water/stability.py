@@ -6,13 +6,14 @@ from ... import (
     IMEX,
     Assembler,
     CellVolume,
+    Constant,
     Expression,
     Function,
     FunctionSpace,
+    Interpolator,
     Tableau,
     TestFunction,
     absolute,
-    assemble,
     avg,
     dot,
     dS,
@@ -26,8 +27,6 @@ from .sea import Sea
 from .terms import penalty
 
 _LARGEST_TURN = 0.2
-#: An implicit step is this share of a wave's time across a closed basin. An open one follows its tide.
-_CROSSING_SHARES, _TIDAL_STEP = {"closed": 0.01, "open": 0.7}, 2000.0
 
 
 def _reach(tableau: Tableau) -> float:
@@ -40,29 +39,39 @@ def _reach(tableau: Tableau) -> float:
 
 
 class StepLimit:
-    """Sums, for each triangle, the rates at which signals cross its edges."""
+    """Sums, for each triangle, the rates at which signals cross its edges and at which sources act.
+
+    `damping` is the rate of the explicit linear sources, and `drag` the quadratic drag's coefficient.
+    """
 
     def __init__(
-        self, sea: Sea, scheme: Tableau | IMEX, damping: Expression, diffusivities: list[Expression], is_open: bool
+        self, sea: Sea, scheme: Tableau | IMEX, damping: Expression, drag: Expression, diffusivities: list[Expression]
     ) -> None:
         mesh, u = sea.level.mesh, sea.velocity
-        self._fixed = None
+        self.rates = Function(FunctionSpace(mesh, "P0"), "rate")
+        self._assemble = self._worst_drag = None
         if isinstance(scheme, Tableau) and not scheme.is_explicit:
-            area, volume = assemble(1 * dx(mesh)), assemble(max_value(sea.depth, 0) * dx)
-            crossing = area / (float(sea.gravity) * volume) ** 0.5
-            self._fixed = crossing * _CROSSING_SHARES["open" if is_open else "closed"]
-            self._fixed = min(self._fixed, _TIDAL_STEP) if is_open else self._fixed
             return
-        self._rates = Function(FunctionSpace(mesh, "P0"), "rate")
-        share = TestFunction(self._rates) / CellVolume(mesh)
+        self._explicit = isinstance(scheme, Tableau)
+        share = Constant(1 / _reach(scheme) if self._explicit else 1) * TestFunction(self.rates) / CellVolume(mesh)
         celerity, speed = sqrt(sea.gravity * sea.column), sqrt(dot(u, u))
-        signal = max_value(speed, celerity / SURFACE_WAVE_RATIO) if isinstance(scheme, IMEX) else celerity + speed
+        signal = celerity + speed if self._explicit else max_value(speed, celerity / SURFACE_WAVE_RATIO)
         for diffusivity in diffusivities:
             signal += DIFFUSIVE_FACTOR * diffusivity * penalty(u if u.space.degree == sea.degree else sea.level)
         signal *= advective_factor(sea.degree)
         form = avg(signal) * 2 * avg(share) * dS(degree=1) + signal * share * ds(degree=1)
-        self._assemble = Assembler(form + absolute(damping) / _LARGEST_TURN * share * dx(degree=1), name="step limit")
-        self._reach = 1.0 if isinstance(scheme, IMEX) else _reach(scheme)
+        form += absolute(damping) / _LARGEST_TURN * share * dx(degree=1)
+        # The slope of Cd |u| u / H. It is steepest at the shallowest point, which three times its mean bounds.
+        form += 3 * 2 * drag * speed / sea.column * share * sea.dx
+        self._assemble = Assembler(form, name="step limit")
+        if drag != 0:
+            self._worst_drag = Interpolator(2 * drag * celerity / sea.column, Function(FunctionSpace(mesh, "P1DG")))
 
-    def __call__(self) -> float:
-        return self._fixed or self._reach / self._assemble(self._rates).extremes()[1]
+    def __call__(self) -> Function:
+        return self._assemble(self.rates) if self._assemble else self.rates
+
+    def is_calm(self, dt: float) -> bool:
+        """Whether an explicit step of `dt` stays stable under the drag of any subcritical flow."""
+        if not (self._assemble and self._explicit):
+            return False
+        return not self._worst_drag or dt * self._worst_drag().extremes()[1] < 1

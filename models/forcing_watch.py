@@ -1,0 +1,64 @@
+"""Looks at the forcing between the stages of a long step, where an error estimate sees nothing."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import Assembler, Constant, Form, Function, split_time_derivatives
+from ..arrays import Floats
+
+#: Forcing may leave the parabola through the ends and the middle of a step by this share of its change.
+_SMOOTH = 0.1
+
+
+class ForcingWatch:
+    """Forcing is whatever changes in a form when only the time does."""
+
+    def __init__(self, form: Form, time: Constant) -> None:
+        self._time = time
+        self._sources = [s for s in form.sources if isinstance(s, Constant | Function) and s is not time]
+        self._timed = [split_time_derivatives(term)[1] for term in form.terms.values() if time in term.sources]
+        self._residuals: list[Assembler] = []
+
+    def is_smooth(self, dt: float, interval: float) -> bool:
+        """Whether the forcing has no event in the next `dt`, when it is looked at once in each `interval`."""
+        if dt <= interval:
+            return True
+        start, versions = float(self._time), [source.version for source in self._sources]
+        self._residuals = self._residuals or [Assembler(term, name="forcing") for term in self._timed if term]
+        count = 2 * math.ceil(dt / interval / 2) + 2
+        try:
+            readers = [self._reader(residual) for residual in self._residuals]
+            samples: list[list[Floats]] = []
+            quiet = dict(zip(self._sources, versions))
+            first: dict[int, int] = {}
+            for k in range(count + 1):
+                self._time.assign(start + dt * k / count)
+                for source in [source for source, version in quiet.items() if source.version != version]:
+                    del quiet[source]
+                    first[len(readers)] = k
+                    readers.append(self._reader(source))
+                samples.append([read() for read in readers])
+        finally:
+            self._time.assign(start)
+        for index, read in enumerate(readers):
+            waiting = first.get(index, 0)
+            if not _is_parabola([*[read()] * waiting, *(sample[index] for sample in samples[waiting:])]):
+                return False
+        return True
+
+    @staticmethod
+    def _reader(source: Constant | Function | Assembler) -> Callable[[], Floats]:
+        if isinstance(source, Assembler):
+            return lambda: np.concatenate([np.ravel(part) for part in source()]) if len(source.tests) > 1 else source()
+        return lambda: np.asarray(source.value if isinstance(source, Constant) else source.values)
+
+
+def _is_parabola(series: list[Floats]) -> bool:
+    first, middle, last = series[0], series[len(series) // 2], series[-1]
+    slope, curve = 4 * middle - 3 * first - last, 2 * (first + last) - 4 * middle
+    shares = np.linspace(0, 1, len(series))
+    off = max(np.abs(value - first - s * (slope + s * curve)).max() for s, value in zip(shares, series))
+    change = max(np.abs(value - first).max() for value in series)
+    return bool(off <= _SMOOTH * change + 1e-12 * np.abs(first).max())

@@ -1,0 +1,51 @@
+"""The basins of a mesh and the level at which their water starts, so that nothing leans on the datum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import Expression, ExtrudedMesh, Function, FunctionSpace, Mesh, extrude
+from ..arrays import Floats, Ints
+
+_ABOVE_ANY_BED = 1e30
+
+
+def at_corners(value: Expression, base: Mesh) -> Floats:
+    """A scalar on the base, as (triangle, corner)."""
+    return Function(FunctionSpace(base, "P1DG")).interpolate(value).values.reshape(-1, 3)
+
+
+def _corner_nodes(base: Mesh) -> Ints:
+    """The P1 node at each corner."""
+    numbers = Function(FunctionSpace(base, "P1"))
+    numbers.values = np.arange(len(numbers.values))
+    return np.rint(at_corners(numbers, base)).astype(np.int64)
+
+
+def vertex_means(value: Expression, base: Mesh) -> Floats:
+    """The values of a P1 field: at each vertex, the mean over the triangles that meet there."""
+    nodes, count = _corner_nodes(base).ravel(), len(Function(FunctionSpace(base, "P1")).values)
+    return np.bincount(nodes, at_corners(value, base).ravel(), count) / np.bincount(nodes, minlength=count).clip(1)
+
+
+def basins_of(base: Mesh) -> Ints:
+    """For each triangle, the number of the connected body of water that it belongs to."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    nodes = _corner_nodes(base)
+    links = coo_array((np.ones(nodes.size), (nodes.ravel(), np.roll(nodes, 1, 1).ravel())))
+    return np.unique(connected_components(links, directed=False)[1][nodes[:, 0]], return_inverse=True)[1]
+
+
+def flooded_prisms(base: Mesh, layers: int | Sequence[float], depth: Expression, surface: Function) -> ExtrudedMesh:
+    """Prisms under a surface that is still to be set, so that their bed may lie above the datum."""
+    surface.values = _ABOVE_ANY_BED
+    mesh = extrude(base, layers, depth, elevation=surface)
+    surface.values = 0
+    return mesh
+
+
+def place_of(base: Mesh, cell: int) -> str:
+    """How a message names a triangle."""
+    return f"triangle {cell}, at {tuple(base.points[base.triangles[cell]].mean(0).round(3).tolist())}"
