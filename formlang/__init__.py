@@ -72,6 +72,7 @@ from .runtime.shapes import (
 from .runtime.solving import Solver, restoring, solve
 from .runtime.stepping import TimeStepper
 from .runtime.tableaux import IMEX, Tableau, as_scheme
+from .runtime.transport_limiting import TransportLimiter
 
 __version__ = "0.1.0"
 
@@ -80,7 +81,8 @@ __all__ = [
     "DirichletBC", "Dt", "Equations", "Expression", "ExtrudedMesh", "FacetArea", "FacetNormal", "Form",
     "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError", "Interpolant",
     "Interpolator", "LayerFraction", "LayerThickness", "Limiter", "Max", "Mesh", "MeshError", "Min", "Piecewise",
-    "Probe", "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TrialFunction",
+    "Probe", "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TransportLimiter",
+    "TrialFunction",
     "absolute", "acos", "action", "as_expression", "as_matrix", "as_scheme", "as_vector", "asin",
     "assemble", "atan", "atan2", "avg", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS",
     "dS_h", "dS_v", "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz",

@@ -59,6 +59,14 @@ def load_checkpoint(model: Model, path: str | Path) -> dict[str, Any]:
     }.items():
         if not _alike(read_array(path, name), array):
             raise InputError(f"{path} is of another mesh or model: the {name.removeprefix('mesh/')} differ.")
-    read_checkpoint(path, model.state()[0])
+    fields = model.state()[0]
+    # A run may switch its limiter on or off. Bounds that were not saved start again from the tracers.
+    optional = [name for name in {*fields, *header["fields"]} if name.startswith(("lower bound of", "upper bound of"))]
+    if header["version"] == 1:
+        read_checkpoint(path, fields, [*optional, "rest level"])
+        # Format 1 knew no rest level but the datum.
+        fields["rest level"].values = 0
+    else:
+        read_checkpoint(path, fields, optional)
     model.resume(header["numbers"])
     return header["notes"]

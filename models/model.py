@@ -19,7 +19,6 @@ from .. import (
     Function,
     FunctionSpace,
     InputError,
-    Limiter,
     Mesh,
     SolverError,
     Tableau,
@@ -29,6 +28,7 @@ from .. import (
 from ..arrays import Floats, Ints
 from ..timekeeping import Clocked, check_step, next_step
 from .boundaries import OpenBoundary
+from .bounds import TracerBounds
 from .coefficients import Coefficients
 from .keywords import positive
 from .rest import at_corners, basins_of, place_of, vertex_means
@@ -63,6 +63,8 @@ class Model(Clocked):
     #: The density deviation as an expression, if it varies.
     equation_of_state: Expression = None
     _scheme: Tableau | IMEX
+    #: The unknown of the surface equation. It need not be the `elevation` that users read and set.
+    _level: Function
     #: The depth of water in the model's terms.
     _column: Expression
     #: For each cell, one over the step that the model's own terms allow, as last found.
@@ -104,7 +106,10 @@ class Model(Clocked):
         self._coefficients = Coefficients(self, element)
         self._built: int | None = None
         self._watching = False
-        self._limiters: dict[str, Limiter] = {}
+        self._bounds: TracerBounds | None = None
+        #: Each tracer's value outside each open boundary, and the names of the terms that carry tracers.
+        self._inflowing: dict[str, dict[Any, Expression]] = {}
+        self._transport: list[str] = []
         self._own_terms: dict[str, Form] = {}
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -230,7 +235,8 @@ class Model(Clocked):
         numbers |= {} if self._added_rate is None else {"rate of added terms": self._added_rate}
         # Marked, so that no tracer's name can hide a field of the model's own.
         tracers = {f"tracer {name}": tracer for name, tracer in self.tracers.items()}
-        return {"elevation": self.elevation, "velocity": self.velocity, "rest level": self._rest, **tracers}, numbers
+        fields = {"elevation": self.elevation, "velocity": self.velocity, "rest level": self._rest, **tracers}
+        return fields | (self._bounds.state() if self._bounds else {}), numbers
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take the numbers of `state`, once its fields have their values again."""
@@ -240,6 +246,8 @@ class Model(Clocked):
         self._added_rate = numbers.get("rate of added terms")
         self._shown = self.elevation.version
         self._follow_rest()
+        if self._bounds:
+            self._bounds.state()
         self.inflow = {name: numbers[f"inflow of {name}"] for name in self.inflow}
 
     def forget(self) -> None:
@@ -266,12 +274,13 @@ class Model(Clocked):
 
     def _begin_step(self) -> None:
         """Note what holds for a whole step, however often it is tried."""
-        for limiter in self._limiters.values():
-            limiter.record()
+        if self._bounds:
+            self._bounds.record()
 
     def _keep_step(self, start: float, dt: float) -> None:
         """Finish a step that stands."""
-        self._limit()
+        if self._bounds:
+            self._bounds.apply(start, dt)
 
     def _end_step(self) -> None:
         """After a step, or after its failure."""
@@ -358,20 +367,15 @@ class Model(Clocked):
             f"{speed:.3g} m/s. If that column is running dry: {self._dry_advice}"
         )
 
-    def _is_closed(self, tracer: str) -> bool:
-        """Whether a tracer's bounds are known: the user has given it no term, and what flows in has a range."""
-        added = [term for name, term in self.equations.items() if term is not self._own_terms.get(name)]
-        sourced = any(test.unknown is self.tracers[tracer] for term in added for test in term.tests)
-        return not sourced and all(
-            isinstance(value, Function) for value in self._coefficients.inflowing.get(tracer, [])
-        )
+    def _inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
+        value = self._coefficients.inflowing_value(tag, tracer, boundary)
+        self._inflowing.setdefault(tracer, {})[tag] = value
+        return value
 
-    def _limit(self) -> None:
-        for name, limiter in self._limiters.items():
-            ends = [
-                end
-                for value in self._coefficients.inflowing.get(name, [])
-                if limiter.closed
-                for end in value.extremes()
-            ]
-            limiter.apply((min(ends), max(ends)) if ends else None)
+    def _tracer_weight(self, tracer: Function) -> Form | None:
+        """The `weight` of a tracer's limiter."""
+        return None
+
+    def _reach(self, dt: float) -> int:
+        """How many cells a tracer may cross in a step."""
+        return 1

@@ -4,30 +4,42 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
+import numpy as np
+
 from .. import (
+    CellVolume,
+    Constant,
     Dt,
+    Expression,
     Form,
     Function,
     FunctionSpace,
+    Interpolator,
+    LayerThickness,
     TestFunction,
     TimeStepper,
+    absolute,
     assemble,
     ds_v,
     dx,
     equation,
     restoring,
     split_time_derivatives,
+    sqrt,
 )
 from .boundaries import OpenBoundary, open_boundaries, outflow
 from .model import Model
 
+#: Diffusion carries next to nothing further than this times sqrt(kappa t). Bounds gather over so many cells at most.
+_TAIL, _FURTHEST = 4, 200
+
 
 class SingleFormModel(Model):
-    """The unknown that drives the flow, `_level`, need not be the `elevation` that users read and set."""
+    """A `TimeStepper` steps the terms, with a counter for what crosses the open boundaries."""
 
     memory = 24
-    _level: Function
     _stepper: TimeStepper
+    _crossed: Interpolator | None = None
 
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         fields, numbers = super().state()
@@ -65,6 +77,22 @@ class SingleFormModel(Model):
     def _steady_form(self, unknowns: Sequence[Function]) -> Form:
         self._take_state()
         return split_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))[1]
+
+    def _cells_crossed(self, diffusivity: Expression, dt: float) -> int:
+        """The most cells over which the flow and the diffusion, horizontal and vertical, carry a tracer in a step."""
+        if self._crossed is None:
+            self._span, across = Constant(dt, "dt"), Function(FunctionSpace(self.base, "P0"), "width")
+            corners = self.base.points[self.base.triangles]
+            longest = np.linalg.norm(corners - np.roll(corners, 1, 1), axis=2).max(1)
+            across.values = across.interpolate(CellVolume(self.base)).values / longest
+            sizes = [across, across, LayerThickness(self.mesh)] if self.mesh.extruded else [across, across]
+            travel = [
+                absolute(u) * self._span + _TAIL * sqrt(k * self._span) for u, k in zip(self.velocity, diffusivity)
+            ]
+            cells = Function(FunctionSpace(self.mesh, "P0", vertical="L0" if self.mesh.extruded else None), "cells")
+            self._crossed = Interpolator(sum(length / size for length, size in zip(travel, sizes)), cells)
+        self._span.assign(dt)
+        return int(np.clip(np.ceil(self._crossed().extremes()[1]), 1, _FURTHEST))
 
     def _undoing(self) -> AbstractContextManager[None]:
         return restoring([*self._stepper.unknowns, self.time])

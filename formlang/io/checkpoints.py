@@ -10,7 +10,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from ..runtime.parallel import world
 from .cells import read_layer, write_layer
 from .files import replacing
 
-FORMAT, VERSION = "formlang checkpoint", 1
+FORMAT, VERSION = "formlang checkpoint", 2
 #: How a checkpoint starts: a zip archive, and the name of its first part.
 SIGNATURE = re.compile(rb"PK\x03\x04.{26}header\.json", re.DOTALL)
 
@@ -113,17 +113,20 @@ def read_header(path: Path) -> dict[str, Any]:
     return header
 
 
-def read_checkpoint(path: Path, fields: Mapping[str, Function]) -> None:
-    """Set the fields, after checking that the file is whole and holds just these."""
+def read_checkpoint(path: Path, fields: Mapping[str, Function], optional: Collection[str] = ()) -> None:
+    """Set the fields, after checking that the file is whole and holds just these.
+
+    Those named in `optional` may be missing from the file, or from `fields`.
+    """
     stored = read_header(path)["fields"]
     for name in {**stored, **fields}:
         there, here = stored.get(name, "absent"), repr(fields[name].space) if name in fields else "absent"
-        if there != here:
+        if there != here and not (name in optional and "absent" in (there, here)):
             raise InputError(f"{path} is of another model: {name!r} is {there} in it, and {here} here.")
     with _opened(path) as archive:
         if damaged := archive.testzip():
             raise InputError(f"{path} is damaged, in its part {damaged}.")
         for number, name in enumerate(stored):
-            for layer in range(fields[name].mesh.layers):
+            for layer in range(fields[name].mesh.layers if name in fields else 0):
                 with archive.open(f"{number}/{layer}.npy") as member:
                     write_layer(fields[name], layer, np.load(member))

@@ -88,7 +88,7 @@ def extrude(
         cell, corner = np.argwhere(~(corners > 0))[0]
         vertex = base.triangles[cell, corner]
         raise MeshError(
-            f"the column over triangle {cell} has no thickness: the water's depth is {corners[cell, corner]:g} at vertex "
+            f"the column over triangle {cell} has no thickness: its depth is {corners[cell, corner]:g} at vertex "
             f"{vertex}, {tuple(base.points[vertex].tolist())}. Depth is positive down; `minimum_depth` floods land."
         )
     return ExtrudedMesh(base, fractions, bed, elevation or Function(FunctionSpace(base, "P1DG"), "elevation"))

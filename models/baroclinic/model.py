@@ -12,7 +12,7 @@ from ... import (
     Function,
     InputError,
     LayerFraction,
-    Limiter,
+    LayerThickness,
     Mesh,
     absolute,
     as_scheme,
@@ -25,6 +25,7 @@ from ... import (
     sqrt,
 )
 from ..boundaries import open_boundaries
+from ..bounds import TracerBounds
 from ..keywords import (
     GRAVITY,
     REFERENCE_DENSITY,
@@ -80,7 +81,7 @@ class Baroclinic(Model):
         linear_drag: Coefficient = 0,
         quadratic_drag: Coefficient = 0,
         manning: Coefficient = 0,
-        limiter: bool = False,
+        limiter: bool = True,
         gamma: float | str = "auto",
         implicit_coriolis: bool = False,
         implicit_vertical_advection: bool = False,
@@ -106,7 +107,7 @@ class Baroclinic(Model):
         self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
         self._scheme, self._column = as_scheme(scheme), flow.column
         self._stage_weights = Weights(self._scheme)
-        self._tolerance, self._limited = float(positive("tolerance", tolerance)), limiter
+        self._tolerance, self._level = float(positive("tolerance", tolerance)), flow.elevation
         if isinstance(gamma, str) and gamma != "auto":
             raise InputError(f"gamma must be a speed in m/s or 'auto', not {gamma!r}.")
         if gamma != "auto":
@@ -130,7 +131,11 @@ class Baroclinic(Model):
         self._add_drag(linear_drag, quadratic_drag, manning)
         self._add_tracer_terms()
         self._add_mixing("viscosity", viscosity, vertical_viscosity, {"": self.velocity})
-        self._add_mixing("diffusivity", diffusivity, vertical_diffusivity, self.tracers)
+        mixing = self._add_mixing("diffusivity", diffusivity, vertical_diffusivity, self.tracers)
+        if implicit_vertical_advection:
+            mixing += absolute(flow.layer_flux) / LayerThickness(self.mesh)
+        if limiter and self.tracers:
+            self._bounds = TracerBounds(self, mixing)
         self._own_terms = dict(self.equations)
         self._mean_of: int | None = None
 
@@ -234,20 +239,19 @@ class Baroclinic(Model):
             terms[f"vertical advection of {name}"] = self._advect_vertically(
                 lambda flux: transport.vertical_advection(tracer, flux, flow)  # noqa: B023
             )
+            self._transport += [f"{way} advection of {name}" for way in ("horizontal", "vertical")]
+            self._transport += [f"{name} through {tag}" for tag in self._boundaries]
             if not flow.nonlinear:
                 terms[f"surface leak of {name}"] = transport.surface_leak(tracer, flow)
             for opening in self._openings:
                 boundary = self._boundaries[opening.tag]
-                outside = (
-                    self._coefficients.inflowing_value(opening.tag, name, boundary)
-                    if name in boundary.tracers
-                    else None
-                )
+                outside = self._inflowing_value(opening.tag, name, boundary) if name in boundary.tracers else None
                 terms[f"{name} through {opening.tag}"] = opening.tracer_term(tracer, outside)
 
     def _add_mixing(
         self, kind: str, horizontal: Coefficient, vertical: Coefficient, fields: Mapping[str, Function]
-    ) -> None:
+    ) -> Expression:
+        """Returns the rate of the implicit part."""
         across = None if is_zero(horizontal) else self._coefficients.mixing(kind, horizontal, self._flow.scalars)
         along = self._coefficients.mixing(f"vertical_{kind}", vertical, self._flow.scalars)
         for name, field in fields.items():
@@ -258,6 +262,8 @@ class Baroclinic(Model):
         if across is not None and fields:
             # A closure's stress grows as the square of the strain, and so at twice the rate.
             self._diffusivities.append((1 + is_closure(horizontal)) * across)
+        slope = grad_layer(height(self.mesh))
+        return (along if across is None else along + across * dot(slope, slope)) / LayerThickness(self.mesh) ** 2
 
     def _build(self) -> None:
         flow = self._flow
@@ -271,8 +277,6 @@ class Baroclinic(Model):
             self._coefficients.derived,
             self._stage_flux,
         )
-        limited = self.tracers if self._limited else {}
-        self._limiters = {name: Limiter(tracer, closed=self._is_closed(name)) for name, tracer in limited.items()}
         explicit_coriolis = Constant(not self._implicit_coriolis) * self._coriolis
         self._step_limit = StepLimit(
             flow, explicit_coriolis, self._friction, self._diffusivities, self._stage_flux is None

@@ -50,6 +50,7 @@ from ... import (
 from ...errors import choices
 from ..baroclinic.momentum import hydrostatic_balance
 from ..boundaries import OpenBoundary
+from ..bounds import TracerBounds
 from ..isopycnal import isopycnal_diffusion
 from ..keywords import (
     GRAVITY,
@@ -115,6 +116,7 @@ class NonHydrostatic(SingleFormModel):
         linear_drag: Coefficient = 0,
         quadratic_drag: Coefficient = 0,
         manning: Coefficient = 0,
+        limiter: bool | None = None,
         no_slip: Any = (),
         boundaries: Mapping[Any, Any] | None = None,
         scheme: str = "ars222",
@@ -122,7 +124,7 @@ class NonHydrostatic(SingleFormModel):
         step_tolerance: float = STEP_TOLERANCE,
         time: Constant | None = None,
     ) -> None:
-        check_flags(nonlinear=nonlinear, rigid_lid=rigid_lid)
+        check_flags(nonlinear=nonlinear, rigid_lid=rigid_lid, limiter=limiter is None or limiter)
         super().__init__(base, "P1DG", dt, time, gravity, reference_density, step_tolerance)
         if base.curved:
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
@@ -150,6 +152,9 @@ class NonHydrostatic(SingleFormModel):
         self._add_openings()
         self._bcs = [DirichletBC(self.velocity, 0, no_slip)] if np.size(no_slip) else []
         self._own_terms = dict(self.equations)
+        # Limiting the tracers one by one would undo the balance by which isopycnal diffusion keeps the density.
+        if self.tracers and (is_zero(isopycnal_diffusivity) if limiter is None else limiter):
+            self._bounds = TracerBounds(self)
 
     @property
     def vertical_velocity(self) -> Expression:
@@ -242,7 +247,9 @@ class NonHydrostatic(SingleFormModel):
                 raise InputError("isopycnal_diffusivity needs a density.")
             along = self._coefficients.take("isopycnal_diffusivity", isopycnal, signed=False)
             self._coefficients.derived[density := Function(self._fluid.scalars, "density")] = self.equation_of_state
+        self._diffusivities = [diffusivity[k, k] + (0 if along is None else along) for k in range(3)]
         for name, c in self.tracers.items():
+            self._transport += [f"advection of {name}", *(f"{name} through {tag}" for tag in self._boundaries)]
             equations[f"advection of {name}"] = Dt(c) * TestFunction(c) * dx + terms.carried_divergence(
                 c, c, self._fluid
             )
@@ -268,7 +275,7 @@ class NonHydrostatic(SingleFormModel):
             if boundary.kind == "flow":
                 self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
             for name, c in self.tracers.items():
-                outside = self._coefficients.inflowing_value(tag, name, boundary) if name in boundary.tracers else c
+                outside = self._inflowing_value(tag, name, boundary) if name in boundary.tracers else c
                 flux = outward * c + max_value(-outward, 0) * (c - outside)
                 self.equations[f"{name} through {tag}"] = flux * TestFunction(c) * ds_v(tag)
 
@@ -330,6 +337,12 @@ class NonHydrostatic(SingleFormModel):
             self._densities[0]()
             self._densities[1].update()
         return self._crossings(self._rates)
+
+    def _tracer_weight(self, tracer: Function) -> Form:
+        return terms.content(1, tracer, self._fluid)
+
+    def _reach(self, dt: float) -> int:
+        return self._cells_crossed(self._diffusivities, dt)
 
     def _explicit_part(self, form: Form) -> Form:
         return Form()

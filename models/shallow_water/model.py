@@ -14,7 +14,6 @@ from ... import (
     FunctionSpace,
     InputError,
     Interpolator,
-    Limiter,
     Mesh,
     MeshError,
     Solver,
@@ -31,6 +30,7 @@ from ... import (
     replace,
     restoring,
 )
+from ..bounds import TracerBounds
 from ..keywords import (
     GRAVITY,
     REFERENCE_DENSITY,
@@ -86,7 +86,7 @@ class ShallowWater(SingleFormModel):
         quadratic_drag: Coefficient = 0,
         manning: Coefficient = 0,
         tracers: Sequence[str] = (),
-        limiter: bool = False,
+        limiter: bool | None = None,
         boundaries: Mapping[Any, Any] | None = None,
         wetting_drying: bool = False,
         film: float = 0.1,
@@ -99,7 +99,7 @@ class ShallowWater(SingleFormModel):
             raise InputError(f"pair names the velocity's element and the elevation's, as 'P1DG-P2' does, not {pair!r}.")
         if flux not in ("riemann", "centred"):
             raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
-        check_flags(nonlinear=nonlinear, limiter=limiter, wetting_drying=wetting_drying)
+        check_flags(nonlinear=nonlinear, limiter=limiter is None or limiter, wetting_drying=wetting_drying)
         super().__init__(base, "P1DG", dt, time, gravity, reference_density, step_tolerance)
         self.mesh, self.pair, self.wetting_drying = base, pair, wetting_drying
         self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
@@ -119,9 +119,6 @@ class ShallowWater(SingleFormModel):
         self._surface: Interpolator | None = None
         self._coefficients.element = f"P{sea.degree}DG"
         self.tracers = new_tracers(tracers, self.elevation.space)
-        if limiter and self.tracers and level.space != level.space.broken():
-            raise InputError(f"the limiter needs discontinuous tracers, and those of {pair} are {level.space}.")
-        self._limited = limiter
         self._open(boundaries)
         self._open_tags = list(self._boundaries)
         self._damping: Expression = 0
@@ -133,6 +130,12 @@ class ShallowWater(SingleFormModel):
         self._add_tracer_terms(diffusivity)
         self._add_openings()
         self._own_terms = dict(self.equations)
+        # The corners of a continuous element of higher degree hold next to no water, so they cannot be limited.
+        can_limit = level.space.degree < 2 or level.space == level.space.broken()
+        if limiter and self.tracers and not can_limit:
+            raise InputError(f"the limiter needs tracers that are discontinuous or linear, not those of {pair}.")
+        if self.tracers and (can_limit if limiter is None else limiter):
+            self._bounds = TracerBounds(self)
 
     def solve_steady(self) -> None:
         """Solve for the steady velocity and elevation, from the current ones. A closed basin keeps its volume."""
@@ -216,10 +219,12 @@ class ShallowWater(SingleFormModel):
     def _add_tracer_terms(self, diffusivity: Coefficient) -> None:
         sea, equations = self._sea, self.equations
         kappa = None if is_zero(diffusivity) else self._coefficients.take("diffusivity", diffusivity, signed=False)
+        self._diffusivity = 0 if kappa is None else kappa
         for name, tracer in self.tracers.items():
             equations[f"content of {name}"] = terms.content(Dt(sea.stored * tracer), tracer, sea)
             centred = self._split(lambda state, tracer=tracer: terms.carried_divergence(tracer, tracer, state))  # type: ignore[misc]
             equations[f"advection of {name}"] = centred + terms.upwinding(tracer, sea)
+            self._transport += [f"advection of {name}", *(f"{name} through {tag}" for tag in self._open_tags)]
             if kappa is not None:
                 equations[f"diffusion of {name}"] = terms.diffusion(tracer, kappa * sea.column, sea)
         self._diffusivities += [kappa] * bool(kappa is not None and self.tracers)
@@ -236,9 +241,7 @@ class ShallowWater(SingleFormModel):
             for name, tracer in self.tracers.items():
                 leaving = self._split(opening.carrier(tracer))
                 if name in boundary.tracers:
-                    leaving += opening.inflow_term(
-                        tracer, self._coefficients.inflowing_value(tag, name, boundary), self._sea
-                    )
+                    leaving += opening.inflow_term(tracer, self._inflowing_value(tag, name, boundary), self._sea)
                 self.equations[f"{name} through {tag}"] = leaving
 
     def _build(self) -> None:
@@ -254,11 +257,6 @@ class ShallowWater(SingleFormModel):
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
         self._step_limit = StepLimit(sea, self._scheme, self._damping, self._drag, self._diffusivities)
         self._rates = self._step_limit.rates
-        self._limiters = {
-            name: Limiter(tracer, closed=self._is_closed(name), weight=terms.content(sea.stored, tracer, sea))
-            for name, tracer in self.tracers.items()
-            if self._limited
-        }
 
     def _begin_step(self) -> None:
         super()._begin_step()
@@ -285,6 +283,13 @@ class ShallowWater(SingleFormModel):
 
     def _weights(self) -> dict[Function, Expression]:
         return {self.velocity: 1, self._level: 1} | dict.fromkeys(self.tracers.values(), self._sea.stored)
+
+    def _tracer_weight(self, tracer: Function) -> Form:
+        return terms.content(self._sea.stored, tracer, self._sea)
+
+    def _reach(self, dt: float) -> int:
+        explicit = isinstance(self._scheme, IMEX) or self._scheme.is_explicit
+        return 1 if explicit else self._cells_crossed([self._diffusivity] * 2, dt)
 
     def _is_calm(self, dt: float) -> bool:
         return not self._added_terms() and self._step_limit.is_calm(dt)
