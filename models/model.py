@@ -23,6 +23,7 @@ from .. import (
     SolverError,
     Tableau,
     max_value,
+    sources_of,
     sqrt,
 )
 from ..arrays import Floats, Ints
@@ -110,6 +111,7 @@ class Model(Clocked):
         #: Each tracer's value outside each open boundary, and the names of the terms that carry tracers.
         self._inflowing: dict[str, dict[Any, Expression]] = {}
         self._transport: list[str] = []
+        self._closures: dict[Function, list[Expression]] = {}
         self._own_terms: dict[str, Form] = {}
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -371,6 +373,13 @@ class Model(Clocked):
         value = self._coefficients.inflowing_value(tag, tracer, boundary)
         self._inflowing.setdefault(tracer, {})[tag] = value
         return value
+
+    def _note_closure(self, field: Expression, gradients: list[Expression]) -> None:
+        """Have the coefficient of implicit mixing solved for, if it is a closure that changes during a step."""
+        changing = [self.velocity, self._level, self.time, *self.tracers.values()]
+        closure = self._coefficients.derived.get(field, 0)
+        if gradients and any(source in changing for source in sources_of(closure)):
+            self._closures[field] = gradients
 
     def _tracer_weight(self, tracer: Function) -> Form | None:
         """The `weight` of a tracer's limiter."""

@@ -19,6 +19,7 @@ from ... import (
     assemble,
     dot,
     dx,
+    dz,
     grad_layer,
     height,
     implicit,
@@ -26,6 +27,7 @@ from ... import (
 )
 from ..boundaries import open_boundaries
 from ..bounds import TracerBounds
+from ..implicit_closures import ImplicitClosures
 from ..keywords import (
     GRAVITY,
     REFERENCE_DENSITY,
@@ -254,6 +256,7 @@ class Baroclinic(Model):
         """Returns the rate of the implicit part."""
         across = None if is_zero(horizontal) else self._coefficients.mixing(kind, horizontal, self._flow.scalars)
         along = self._coefficients.mixing(f"vertical_{kind}", vertical, self._flow.scalars)
+        self._note_closure(along, [dz(field) for field in fields.values()])
         for name, field in fields.items():
             title = f"diffusion of {name}" if name else "viscosity"
             self.equations[f"vertical {title}"] = implicit(vertical_diffusion(field, along))
@@ -275,6 +278,7 @@ class Baroclinic(Model):
             self._tolerance,
             self.time,
             self._coefficients.derived,
+            ImplicitClosures(self._coefficients.derived, self._closures),
             self._stage_flux,
         )
         explicit_coriolis = Constant(not self._implicit_coriolis) * self._coriolis

@@ -205,11 +205,13 @@ class MomentumStages:
         if self.track.explicit[stage] is not self.acceleration:
             self.track.explicit[stage].assign(self.acceleration)
 
-    def solve(self, stage: int, dt: float) -> None:
-        """Solve a stage on the moved mesh."""
-        self.track.predict(stage, dt)
+    def solve(self) -> None:
+        """Solve the predicted stage on the moved mesh."""
         self.flow.multiplier.assign_sum([])
         self._columns.solve()
+
+    def deduce(self, stage: int, dt: float) -> None:
+        """Keep the solved stage's implicit rate."""
         self.track.deduce(stage, dt, self.flow.velocity)
 
 
@@ -234,10 +236,12 @@ class TracerStages:
         """Take the explicit rate of a stage."""
         self._rate(self.track.explicit[stage])
 
-    def solve(self, stage: int, dt: float) -> None:
-        """Solve a stage on the moved mesh."""
-        self.track.predict(stage, dt)
+    def solve(self) -> None:
+        """Solve the predicted stage on the moved mesh."""
         self._columns.solve()
+
+    def deduce(self, stage: int, dt: float) -> None:
+        """Keep the solved stage's implicit rate."""
         if stage <= len(self.track.implicit):
             self.track.deduce(stage, dt, self._content(self.track.implicit[stage - 1]))
 

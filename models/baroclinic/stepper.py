@@ -19,6 +19,7 @@ from ... import (
     sources_of,
 )
 from ..boundaries import outflow
+from ..implicit_closures import ImplicitClosures
 from ..rest import place_of
 from .flow import Flow
 from .splitting import (
@@ -49,17 +50,19 @@ class Stepper:
         tolerance: float,
         time: Constant,
         derived: Mapping[Function, Expression],
+        closures: ImplicitClosures,
         stage_flux: Function | None,
     ) -> None:
         self.flow, self.time, self.weights = flow, time, weights
         self._derived = [Interpolator(expression, field) for field, expression in derived.items()]
-        self._stage_flux = stage_flux
+        self._closures, self._stage_flux = closures, stage_flux
         form, u, eta = equations.form, flow.mean_velocity, flow.elevation
         check_tests(form, [eta, u, flow.velocity, flow.layer_flux, flow.pressure_gradient, *tracers.values()])
         self._weight = weight = Constant(0.0, "dt a")
         self._momentum = MomentumStages(flow, form, self.weights, weight)
         self.surface = SurfaceStages(flow, form, self._momentum.acceleration, self.weights, weight, tolerance)
         self._tracers = [TracerStages(tracer, form, self.weights, weight) for tracer in tracers.values()]
+        self._on_prisms: list[MomentumStages | TracerStages] = [self._momentum, *self._tracers]
         self._continuity_form = terms_of(form, flow.layer_flux)
         self._continuity = Solver(self._continuity_form, flow.layer_flux, name="continuity")
         balance = terms_of(form, flow.pressure_gradient)
@@ -163,12 +166,18 @@ class Stepper:
             self._check_columns()
             if self._stage_flux:
                 self._stage_flux.assign_sum(zip(weights.to_implicit[stage - 1, :stage], self._fluxes))
-            self._momentum.solve(stage, dt)
-            for tracer in self._tracers:
-                tracer.solve(stage, dt)
+            for part in self._on_prisms:
+                part.track.predict(stage, dt)
+            self._closures.solve(self._solve_columns)
+            for part in self._on_prisms:
+                part.deduce(stage, dt)
             if on_stage:
                 on_stage(stage)
         return inflow
+
+    def _solve_columns(self) -> None:
+        for part in self._on_prisms:
+            part.solve()
 
     def _check_columns(self) -> None:
         if self.flow.nonlinear and not (column := self._measure_columns()).extremes()[0] > 0:

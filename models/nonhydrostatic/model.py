@@ -1,7 +1,7 @@
 """The model that users build: its keywords, its terms and its step."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ from ... import (
     ds_t,
     ds_v,
     dx,
+    dz,
     explicit,
     extrude,
     grad,
@@ -51,6 +52,7 @@ from ...errors import choices
 from ..baroclinic.momentum import hydrostatic_balance
 from ..boundaries import OpenBoundary
 from ..bounds import TracerBounds
+from ..implicit_closures import ImplicitClosures
 from ..isopycnal import isopycnal_diffusion
 from ..keywords import (
     GRAVITY,
@@ -77,7 +79,7 @@ _SCHEMES = {
 _BYTES_A_PRISM = 5000
 #: Sweeps towards a steady state go on for as long as their change halves within so many.
 _PATIENCE, _STEADY_TOLERANCE = 200, 1e-7
-#: A closure goes as up to the fourth power of the shear, so taken whole it swings between mixed and layered water.
+#: A closure goes as up to the fourth power of the shear, so a sweep that took it whole would overshoot.
 _CLOSURE_SHARE = 0.3
 #: The automatic step lets the flow, or an internal wave, cross this share of a cell.
 _CROSSING = 0.5
@@ -142,6 +144,7 @@ class NonHydrostatic(SingleFormModel):
         self._level = self.pressure
         self._open(boundaries)
         self._diagnostic: list[Function] = []
+        self._vertical_closures: list[Function] = []
         self._add_flow_terms(coriolis, horizontal_coriolis, self._tensor("viscosity", viscosity, vertical_viscosity))
         self._add_forces(wind_stress, air_pressure, tidal_potential)
         rate = self._coefficients.take("linear_drag", linear_drag, signed=False)
@@ -172,7 +175,10 @@ class NonHydrostatic(SingleFormModel):
             sweep, last_gain, mark = 0, 0, np.inf
             while sweep - last_gain < _PATIENCE:
                 before = self.velocity.values
-                lag(bool(sweep))
+                closures = {field: field.copy() for field in self._vertical_closures if sweep}
+                lag()
+                for field, old in closures.items():
+                    field.assign_sum([(_CLOSURE_SHARE, field), (1 - _CLOSURE_SHARE, old)])
                 solver.solve()
                 if closed:
                     self.pressure.values += level - self._mean_surface_pressure()
@@ -199,7 +205,12 @@ class NonHydrostatic(SingleFormModel):
     def _tensor(self, kind: str, horizontal: Coefficient, vertical: Coefficient) -> Expression:
         cells = FunctionSpace(self.mesh, "P0", vertical="L0")
         across = self._coefficients.mixing(kind, horizontal, cells)
-        return terms.anisotropic(across, self._coefficients.mixing(f"vertical_{kind}", vertical, cells))
+        along = self._coefficients.mixing(f"vertical_{kind}", vertical, cells)
+        mixed = [self.velocity] if kind == "viscosity" else list(self.tracers.values())
+        self._note_closure(across, [grad_h(field) for field in mixed])
+        self._note_closure(along, [dz(field) for field in mixed])
+        self._vertical_closures += [along] * (along in self._coefficients.derived)
+        return terms.anisotropic(across, along)
 
     def _add_flow_terms(self, coriolis: Coefficient, northward: Coefficient, viscosity: Expression) -> None:
         fluid, equations, v = self._fluid, self.equations, TestFunction(self.velocity)
@@ -279,23 +290,17 @@ class NonHydrostatic(SingleFormModel):
                 flux = outward * c + max_value(-outward, 0) * (c - outside)
                 self.equations[f"{name} through {tag}"] = flux * TestFunction(c) * ds_v(tag)
 
-    @property
-    def _vertical_closures(self) -> list[Function]:
-        return [field for field in self._coefficients.derived if field.name.startswith("vertical")]
-
-    def _lagged(self) -> Callable[[bool], None]:
-        """What updates the fields that the terms take from the last state: closures by degrees, or at once."""
+    def _lagged(self, kept: Sequence[Function] = ()) -> Callable[[], None]:
+        """What updates the fields that the terms take from the last state, but for those that are `kept`."""
         derived = {**self._coefficients.derived, self._fluid.times: self._times}
-        updates: list[Callable[[], object]] = [Interpolator(value, field) for field, value in derived.items()]
-        updates.append(Solver(terms.projection(self._fluid), self._fluid.projection, name="projection").solve)
+        updates = [Interpolator(value, field) for field, value in derived.items() if field not in kept]
+        project = Solver(terms.projection(self._fluid), self._fluid.projection, name="projection")
 
-        def lag(by_degrees: bool) -> None:
-            closures = {field: field.copy() for field in self._vertical_closures if by_degrees}
-            self._fluid.projection.assign_sum([])
+        def lag() -> None:
             for update in updates:
                 update()
-            for field, old in closures.items():
-                field.assign_sum([(_CLOSURE_SHARE, field), (1 - _CLOSURE_SHARE, old)])
+            self._fluid.projection.assign_sum([])
+            project.solve()
 
         return lag
 
@@ -312,7 +317,10 @@ class NonHydrostatic(SingleFormModel):
             "tolerance": 1e-11 if self.tracers else 1e-7,
         }
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, bcs=self._bcs, **options)
-        self._lag, self._rates = self._lagged(), Function(FunctionSpace(self.mesh, "P0", vertical="L0"))
+        self._first_lag = self._lagged()
+        self._lag = self._lagged([field for field in self._vertical_closures if field in self._closures])
+        self._implicit_closures = ImplicitClosures(self._coefficients.derived, self._closures, centred=True)
+        self._rates = Function(FunctionSpace(self.mesh, "P0", vertical="L0"))
         speed = sqrt(dot(self.velocity, self.velocity))
         if self.equation_of_state is not None:
             density = Function(self._fluid.scalars.broken(), "density")
@@ -324,9 +332,18 @@ class NonHydrostatic(SingleFormModel):
 
     def _step(self, dt: float, on_stage: OnStage = None) -> None:
         self._inverse_step.assign(1 / dt)
-        with restoring(self._vertical_closures):
-            self._lag(self.steps > 0)
-            self._stepper.step(dt, on_stage=on_stage)
+        first = {field: field.copy() for field in self._stepper.unknowns if self._closures}
+        start = self.t
+
+        def start_again() -> None:
+            for field, copy in first.items():
+                field.assign(copy)
+            self.t = start
+
+        with self._undoing() if self._closures else nullcontext():
+            # A vertical closure starts from what it settled on in the last step.
+            (self._lag if self.steps else self._first_lag)()
+            self._implicit_closures.solve(lambda: self._stepper.step(dt, on_stage=on_stage), start_again)
         self._show_elevation()
 
     def _undoing(self) -> AbstractContextManager[None]:
