@@ -36,7 +36,10 @@ class TracerBounds:
         self._model = model
         self._limiters = {
             tracer: TransportLimiter(
-                tracer, inflow=model._inflowing.get(name), mixing=mixing, weight=model._tracer_weight(tracer)
+                tracer,
+                inflow=model._coefficients.inflowing.get(name),
+                mixing=mixing,
+                weight=model._tracer_weight(tracer),
             )
             for name, tracer in model.tracers.items()
         }

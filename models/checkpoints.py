@@ -63,7 +63,7 @@ def load_checkpoint(model: Model, path: str | Path) -> dict[str, Any]:
     # A run may switch its limiter on or off. Bounds that were not saved start again from the tracers.
     optional = [name for name in {*fields, *header["fields"]} if name.startswith(("lower bound of", "upper bound of"))]
     if header["version"] == 1:
-        read_checkpoint(path, fields, [*optional, "rest level"])
+        read_checkpoint(path, fields, [*optional, "rest level", "pressure trend"])
         # Format 1 knew no rest level but the datum.
         fields["rest level"].values = 0
     else:

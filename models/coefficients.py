@@ -29,8 +29,8 @@ class Coefficients:
         self.element = element
         #: Fields that follow from the state, each with its expression. The model brings them up to date.
         self.derived: dict[Function, Expression] = {}
-        #: For each tracer, its values in the water that flows in.
-        self.inflowing: dict[str, list[Expression]] = {}
+        #: For each tracer, its value outside each open boundary that gives one.
+        self.inflowing: dict[str, dict[Any, Expression]] = {}
         self._model = model
         self._copies: list[Interpolant] = []
 
@@ -87,7 +87,7 @@ class Coefficients:
     def inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
         """A tracer's value outside a boundary."""
         value = self.take(f"{tracer} at {tag}", boundary.tracers[tracer], on=tag)
-        self.inflowing.setdefault(tracer, []).append(value)
+        self.inflowing.setdefault(tracer, {})[tag] = value
         return value
 
     def refresh(self, _: object = None) -> None:

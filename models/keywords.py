@@ -12,8 +12,8 @@ from ..arrays import check_prisms_fit
 
 GRAVITY = 9.81
 REFERENCE_DENSITY = 1025.0
-#: With it, a wave's phase is right to 1% of a radian after two periods.
-STEP_TOLERANCE = 1e-3
+#: With it, a free wave is right to 1% after five periods.
+STEP_TOLERANCE = 3e-4
 #: A number, an expression or a Function; or a closure, which takes the model and gives an expression of its state.
 Coefficient = Expression | Callable[[Any], Expression]
 

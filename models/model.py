@@ -108,8 +108,7 @@ class Model(Clocked):
         self._built: int | None = None
         self._watching = False
         self._bounds: TracerBounds | None = None
-        #: Each tracer's value outside each open boundary, and the names of the terms that carry tracers.
-        self._inflowing: dict[str, dict[Any, Expression]] = {}
+        #: The names of the terms that carry tracers.
         self._transport: list[str] = []
         self._closures: dict[Function, list[Expression]] = {}
         self._own_terms: dict[str, Form] = {}
@@ -368,11 +367,6 @@ class Model(Clocked):
             f"it is set by {place_of(self.base, cell)}, where the water is {column:.2g} m deep. The flow reaches "
             f"{speed:.3g} m/s. If that column is running dry: {self._dry_advice}"
         )
-
-    def _inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
-        value = self._coefficients.inflowing_value(tag, tracer, boundary)
-        self._inflowing.setdefault(tracer, {})[tag] = value
-        return value
 
     def _note_closure(self, field: Expression, gradients: list[Expression]) -> None:
         """Have the coefficient of implicit mixing solved for, if it is a closure that changes during a step."""

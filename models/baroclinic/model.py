@@ -247,7 +247,11 @@ class Baroclinic(Model):
                 terms[f"surface leak of {name}"] = transport.surface_leak(tracer, flow)
             for opening in self._openings:
                 boundary = self._boundaries[opening.tag]
-                outside = self._inflowing_value(opening.tag, name, boundary) if name in boundary.tracers else None
+                outside = (
+                    self._coefficients.inflowing_value(opening.tag, name, boundary)
+                    if name in boundary.tracers
+                    else None
+                )
                 terms[f"{name} through {opening.tag}"] = opening.tracer_term(tracer, outside)
 
     def _add_mixing(

@@ -47,7 +47,10 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[Model, Forc
     for name, setting in case.get("physics", {}).items():
         value, keyword = _physics(name, setting, forcing), "wind_stress" if name == "wind" else name
         keywords[keyword] = forcing.ramp.force(keyword, value) if keyword in _RAMPED else value
+    if (tolerance := case.get("time.tolerance")) is not None:
+        keywords["step_tolerance"] = case.to_number(tolerance, "time.tolerance")
     model = kind(forcing.base, **keywords)
+    model.forcing_times = forcing.sample_times
     starts = [
         (model.fields[name], setting, f"initial.{name}") for name, setting in sorted(case.get("initial", {}).items())
     ]
@@ -122,16 +125,14 @@ def _tag(name: str, forcing: Forcing) -> Any:
 
 
 def _notice_lost_levels(forcing: Forcing, state: InitialState) -> None:
-    """A tide, and the sea beyond a radiating boundary, lie about zero unless the boundary has an elevation."""
+    """A tide swings about zero unless the boundary has an elevation."""
     for name, settings in forcing.case.get("boundary", {}).items():
         tag, tide = _tag(name, forcing), settings.get("tide")
-        if "elevation" in settings or not (tide or settings.get("radiation")):
+        if "elevation" in settings or not tide:
             continue
         if abs(level := state.mean_along(tag, state.level)) < _SAME_LEVEL:
             continue
-        if tide and (
-            forcing.has_mean_level(tide) or abs(level - state.mean_along(tag, forcing.tide(tide, tag))) < _SAME_LEVEL
-        ):
+        if forcing.has_mean_level(tide) or abs(level - state.mean_along(tag, forcing.tide(tide, tag))) < _SAME_LEVEL:
             continue
         notice(
             f"boundary.{name}",
@@ -150,9 +151,9 @@ def _boundaries(case: Case, forcing: Forcing) -> dict[Any, dict[str, Any]]:
                 given[part] = forcing.value(settings[part], f"boundary.{name}.{part}", vector=part == "velocity")
         if "tide" in settings:
             given["elevation"] = given.get("elevation", 0) + forcing.tide(settings["tide"], tag)
-        # Radiation takes what is not given as zero, and the ramp leads to that zero as to any other value.
-        if "elevation" in given or radiation:
-            given["elevation"] = ramp.elevation(given.get("elevation"))
+        if "elevation" in given:
+            given["elevation"] = ramp.elevation(given["elevation"])
+        # Radiation takes a flow that is not given as zero, and the ramp leads to that zero as to any other value.
         if "velocity" in given or (radiation and "discharge" not in given):
             given["velocity"] = ramp.velocity(given.get("velocity"))
         if "discharge" in given:

@@ -50,6 +50,8 @@ class Forcing:
         self.depth: Expression = base.depth
         self._vertices = FunctionSpace(base, "P1")
         self.ramp = Ramp(case, base, self.time)
+        #: The times of the records of every file that has been read.
+        self.sample_times: list[float] = []
 
     def variables(self, mesh: Any) -> dict[str, Any]:
         """The names that a formula on this mesh may use."""
@@ -126,6 +128,7 @@ class Forcing:
             day_first=setting.get("day_first"),
         )
         series.check_covers(self.case.start, self.case.end)
+        self.sample_times.extend(series.time.seconds)
         value = Constant(series.at(self.case.start), key)
         self.time.watch(lambda t: value.assign(series.at(min(t, self.case.end))))
         return east_north(value[0], value[1], self.base) if vector else value
@@ -148,6 +151,7 @@ class Forcing:
         if quantity == "depth":
             return self._nodal(grid.at(), "depth")
         grid.check_covers(self.case.start, self.case.end)
+        self.sample_times.extend(grid.time.seconds if grid.time else [])
         fields = [Function(self._vertices, key) for _ in range(2 if quantity.startswith("wind") else 1)]
 
         def update(t: float) -> None:

@@ -19,8 +19,7 @@ class InitialState:
 
     def __init__(self, model: Model, nonlinear: bool) -> None:
         self._model, self._base = model, model.base
-        surface = model.mesh.elevation if model.mesh.extruded else model.elevation if nonlinear else 0
-        self._column = max_value(model.depth + surface, 0)
+        self._column = max_value(model.depth + (model.elevation if nonlinear else 0), 0)
 
     @cached_property
     def level(self) -> Function:

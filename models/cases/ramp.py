@@ -28,11 +28,11 @@ class Ramp:
             time.watch(lambda t: factor.assign(ramp_factor(case, t)))
 
     def elevation(self, value: Expression) -> Expression:
-        """Of a boundary. None, which stands for zero, stays None unless there is something to grow from."""
+        """Of a boundary."""
         return self._grown(value, "elevation", lambda state: state.level)
 
     def velocity(self, value: Expression) -> Expression:
-        """Of a boundary, or None."""
+        """Of a boundary. None, which stands for zero, stays None unless there is something to grow from."""
         return self._grown(value, "velocity", lambda state: state.mean_velocity, components=2)
 
     def discharge(self, value: Expression, tag: Any) -> Expression:

@@ -109,7 +109,7 @@ _PHYSICS = {
     "quadratic_drag": _field("The bed's Cd."),
     "manning": _field("Manning's n, in s/m^(1/3)."),
     "nonlinear": Key("flag", "False for the linear equations in 2D, or the linear free surface in 3D."),
-    "limiter": Key("flag", "Keep tracers within their bounds."),
+    "limiter": Key("flag", "False lets tracers leave their bounds."),
     "pair": Key("text", 'The elements of the velocity and the elevation, as "P1DG-P2" (2D).'),
     "flux": Key("text", "The interface values (2D).", allowed=("riemann", "centred")),
     "wetting_drying": Key("flag", "Let land flood and dry (2D)."),
@@ -131,7 +131,10 @@ _BOUNDARY = {
     "tide": Key("file", "A CSV table of constituents, by node or uniform. It adds to `elevation`, its mean level."),
     "velocity": _field("In m/s.", "vector"),
     "discharge": _field("In m3/s, into the domain."),
-    "radiation": Key("flag", "Let waves leave (Flather). Outside, a level or a flow that is not given is 0."),
+    "radiation": Key(
+        "flag",
+        "Let waves leave (Flather). Unless they are given, the level outside is the initial one and the flow is 0.",
+    ),
     "tracers": Key("table", "The values in water that flows in.", each=_field("The value of that tracer.")),
 }
 PICTURE = {
@@ -154,7 +157,8 @@ _OUTPUT = {
 _TIME = {
     "end": Key("duration", "The time at which the run ends."),
     "start": Key("duration", "The time at which it starts; 0 by default."),
-    "step": Key("duration", "By default the stability limit."),
+    "step": Key("duration", "By default it follows the stability limit and an estimate of its error."),
+    "tolerance": Key("number", "The automatic step's relative error for each radian of a motion; 3e-4 by default."),
     "scheme": Key("text", "A Runge-Kutta scheme's name; by default the model's own."),
     "start_date": Key("date", "The date, in UTC, at time 0. Files with dates need it."),
     "ramp": Key("duration", "Forcing grows from the initial state, as tanh(2 (t - start) / ramp)."),

@@ -44,6 +44,7 @@ from ... import (
     height,
     implicit,
     max_value,
+    min_value,
     replace,
     restoring,
     sqrt,
@@ -83,6 +84,9 @@ _PATIENCE, _STEADY_TOLERANCE = 200, 1e-7
 _CLOSURE_SHARE = 0.3
 #: The automatic step lets the flow, or an internal wave, cross this share of a cell.
 _CROSSING = 0.5
+#: The stabilisation fades with the step, but only down to a step in which a surface wave crosses this share of a
+#: cell. Shorter steps then converge, and keep the pressure's spurious modes damped.
+_SHORTEST_STABILISATION = 0.25
 
 
 class NonHydrostatic(SingleFormModel):
@@ -171,6 +175,8 @@ class NonHydrostatic(SingleFormModel):
         solver = Solver(form, unknowns, self._bcs, nullspace=[self.pressure] * closed, tolerance=_STEADY_TOLERANCE / 10)
         lag, level = self._lagged(), self._mean_surface_pressure()
         self._inverse_step.assign(1e-12)
+        self._lead.assign(0)
+        self._trend.assign_sum([])
         with restoring(unknowns):
             sweep, last_gain, mark = 0, 0, np.inf
             while sweep - last_gain < _PATIENCE:
@@ -200,7 +206,12 @@ class NonHydrostatic(SingleFormModel):
 
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         fields, numbers = super().state()
-        return fields | {field.name: field for field in self._vertical_closures}, numbers
+        fields |= {field.name: field for field in (self._trend, *self._vertical_closures)}
+        return fields, numbers | {"step of the trend": self._trend_step}
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        self._trend_step = numbers.get("step of the trend", 0.0)
+        super().resume(numbers)
 
     def _tensor(self, kind: str, horizontal: Coefficient, vertical: Coefficient) -> Expression:
         cells = FunctionSpace(self.mesh, "P0", vertical="L0")
@@ -230,7 +241,12 @@ class NonHydrostatic(SingleFormModel):
         equations["viscosity"] = terms.viscous_stress(viscosity, fluid, list(self._boundaries))
         self._viscosity = viscosity
         self._inverse_step = Constant(1.0, "1 / dt")
-        self._times = terms.stabilisation_times(viscosity, 4 * self._inverse_step + absolute(rotation[2]), fluid)
+        waves = sqrt(self.gravity * self._column / (2 * CellVolume(self.base))) / _SHORTEST_STABILISATION
+        rate = 4 * min_value(self._inverse_step, waves) + absolute(rotation[2])
+        self._times = terms.stabilisation_times(viscosity, rate, fluid)
+        #: The pressure's rise in the last step, from which it is extrapolated for the stabilisation.
+        self._trend, self._start_pressure = (Function(fluid.scalars, "pressure trend") for _ in range(2))
+        self._lead, self._trend_step = Constant(0.0, "lead"), 0.0
 
     def _add_forces(self, wind: Coefficient, air_pressure: Coefficient, tide: Coefficient) -> None:
         fluid, equations, rho = self._fluid, self.equations, self.reference_density
@@ -278,7 +294,11 @@ class NonHydrostatic(SingleFormModel):
             )
             normal, section = FacetNormal(self.base), Constant(assemble(self._column * ds(tag)), f"section of {tag}")
             self._sections[tag] = section
-            flow = velocity - discharge / section * normal if profile is None else as_vector(profile)
+            flow = (
+                velocity - discharge / (section * self._fluid.stretch) * normal
+                if profile is None
+                else as_vector(profile)
+            )
             momentum, outward = terms.opening(tag, boundary.kind, elevation, flow[:2], self._fluid)
             self.equations[f"open boundary {tag}"] = momentum + outward * TestFunction(self.pressure) * ds_v(tag)
             if self._fluid.nonlinear and boundary.kind == "elevation":
@@ -286,7 +306,7 @@ class NonHydrostatic(SingleFormModel):
             if boundary.kind == "flow":
                 self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
             for name, c in self.tracers.items():
-                outside = self._inflowing_value(tag, name, boundary) if name in boundary.tracers else c
+                outside = self._coefficients.inflowing_value(tag, name, boundary) if name in boundary.tracers else c
                 flux = outward * c + max_value(-outward, 0) * (c - outside)
                 self.equations[f"{name} through {tag}"] = flux * TestFunction(c) * ds_v(tag)
 
@@ -294,7 +314,11 @@ class NonHydrostatic(SingleFormModel):
         """What updates the fields that the terms take from the last state, but for those that are `kept`."""
         derived = {**self._coefficients.derived, self._fluid.times: self._times}
         updates = [Interpolator(value, field) for field, value in derived.items() if field not in kept]
-        project = Solver(terms.projection(self._fluid), self._fluid.projection, name="projection")
+        project = Solver(
+            terms.projection(self.pressure + self._lead * self._trend, self._fluid),
+            self._fluid.projection,
+            name="projection",
+        )
 
         def lag() -> None:
             for update in updates:
@@ -332,6 +356,8 @@ class NonHydrostatic(SingleFormModel):
 
     def _step(self, dt: float, on_stage: OnStage = None) -> None:
         self._inverse_step.assign(1 / dt)
+        # To the middle of the step, but never far: a short step's rise is mostly the pressure settling.
+        self._lead.assign(min(dt / 2 / self._trend_step, 1) if self._trend_step else 0)
         first = {field: field.copy() for field in self._stepper.unknowns if self._closures}
         start = self.t
 
@@ -345,6 +371,15 @@ class NonHydrostatic(SingleFormModel):
             (self._lag if self.steps else self._first_lag)()
             self._implicit_closures.solve(lambda: self._stepper.step(dt, on_stage=on_stage), start_again)
         self._show_elevation()
+
+    def _begin_step(self) -> None:
+        super()._begin_step()
+        self._start_pressure.assign(self.pressure)
+
+    def _keep_step(self, start: float, dt: float) -> None:
+        super()._keep_step(start, dt)
+        self._trend.assign_sum([(1, self.pressure), (-1, self._start_pressure)])
+        self._trend_step = dt
 
     def _undoing(self) -> AbstractContextManager[None]:
         return restoring([*self._stepper.unknowns, *self._vertical_closures, self.time])
@@ -393,4 +428,5 @@ class NonHydrostatic(SingleFormModel):
         if self._fluid.rigid_lid and any(self.elevation.extremes()):
             raise InputError("under a rigid lid the elevation stays zero, so it cannot be set.")
         self.pressure.interpolate(self.gravity * self.elevation)
+        self._trend_step = 0.0
         return self.elevation

@@ -67,6 +67,11 @@ class Fluid:
         return 0 if self.rigid_lid else self.pressure / self.gravity - self.mesh.elevation
 
     @property
+    def stretch(self) -> Expression:
+        """The water's depth over the mesh's, by the hydrostatic relation. It brings the sliver through a boundary."""
+        return 1 + self.elevation / self.column if self.nonlinear else 1
+
+    @property
     def carrying_velocity(self) -> Expression:
         """The velocity whose divergence vanishes: pressure-gradient projection adds a small flux."""
         return self.velocity - dot(anisotropic(*self.times), grad(self.pressure) - self.projection)
@@ -86,10 +91,10 @@ def carried_divergence(value: Expression, field: Function, fluid: Fluid) -> Form
     return sliver * ds_t - value * dot(fluid.carrying_velocity, grad(q)) * dx
 
 
-def projection(fluid: Fluid) -> Form:
-    """Defines the projected pressure gradient, with a lumped mass."""
+def projection(pressure: Expression, fluid: Fluid) -> Form:
+    """Defines the projected gradient of a pressure, with a lumped mass."""
     s = TestFunction(fluid.projection)
-    return dot(fluid.projection, s) * CellVolume(fluid.mesh) / 6 * dP - dot(grad(fluid.pressure), s) * dx
+    return dot(fluid.projection, s) * CellVolume(fluid.mesh) / 6 * dP - dot(grad(pressure), s) * dx
 
 
 def stabilisation_times(viscosity: Expression, rate: Expression, fluid: Fluid) -> Expression:
@@ -148,18 +153,18 @@ def bed_drag(linear: Expression, quadratic: Expression, fluid: Fluid) -> Form:
 
 
 def opening(tag: Any, kind: str, elevation: Expression, velocity: Expression, fluid: Fluid) -> tuple[Form, Expression]:
-    """The momentum terms of an open boundary, and the outward velocity that continuity sees there."""
+    """The momentum terms of an open boundary, and the outward flux that continuity sees there."""
     u, v, n = fluid.velocity, TestFunction(fluid.velocity), FacetNormal(fluid.mesh)
     inside, outside = (fluid.pressure / fluid.gravity, dot(u, n)), (elevation, dot(velocity, n[:2]))
     if kind == "flow":
-        return Form(), outside[1]
+        return Form(), fluid.stretch * outside[1]
     level, outward = boundary_state(kind, inside, outside, sqrt(fluid.column / fluid.gravity))
     outward = inside[1] if kind == "elevation" else outward
     # Water that flows back in would otherwise bring in energy from nowhere.
     backflow = int(fluid.nonlinear) * max_value(-outward, 0) * (dot(u, v) - dot(u, n) * dot(v, n))
     if fluid.nonlinear and kind == "elevation":
         backflow += upstream_head(u, fluid.column, n[:2], fluid.mesh.base) * dot(v, n)
-    return ((fluid.gravity * level - fluid.pressure) * dot(v, n) + backflow) * ds_v(tag), outward
+    return ((fluid.gravity * level - fluid.pressure) * dot(v, n) + backflow) * ds_v(tag), fluid.stretch * outward
 
 
 def imposed_velocity(tag: Any, velocity: Expression, viscosity: Expression, fluid: Fluid) -> Form:

@@ -241,7 +241,9 @@ class ShallowWater(SingleFormModel):
             for name, tracer in self.tracers.items():
                 leaving = self._split(opening.carrier(tracer))
                 if name in boundary.tracers:
-                    leaving += opening.inflow_term(tracer, self._inflowing_value(tag, name, boundary), self._sea)
+                    leaving += opening.inflow_term(
+                        tracer, self._coefficients.inflowing_value(tag, name, boundary), self._sea
+                    )
                 self.equations[f"{name} through {tag}"] = leaving
 
     def _build(self) -> None:

@@ -95,13 +95,18 @@ def test_a_wind_starts_from_what_the_surface_balances(elevation, share, tmp_path
     assert imposed(sea, "wind_stress", 1100) == pytest.approx([0.1 * (share + (1 - share) * np.tanh(1)), 0])
 
 
-@pytest.mark.parametrize("side", [{"radiation": True}, {"tide": "tide.csv"}])
-def test_a_level_that_a_boundary_would_drain_gets_a_notice(side, tmp_path):
+def test_radiation_keeps_the_initial_level(tmp_path):
+    sea = built(tmp_path, initial={"elevation": 2}, boundary={"west": {"radiation": True}})
+    assert imposed(sea, "elevation at west", 3e4) == pytest.approx(2)
+
+
+def test_a_level_that_a_tide_would_drain_gets_a_notice(tmp_path):
+    side = {"tide": "tide.csv"}
     (tmp_path / "tide.csv").write_text(TIDE)
     with pytest.warns(InputNotice, match="starts at 2 m here.*set boundary.west.elevation"):
         sea = built(tmp_path, initial={"elevation": 2}, boundary={"west": side})
     assert imposed(sea, "elevation at west", 100) == pytest.approx(2)
-    tide = 0.5 * np.cos(1.4e-4 * 3e4 - np.pi / 3) * ("tide" in side)
+    tide = 0.5 * np.cos(1.4e-4 * 3e4 - np.pi / 3)
     assert imposed(sea, "elevation at west", 3e4) == pytest.approx(tide, abs=1e-12)
     (tmp_path / "mean.csv").write_text(TIDE + "Z0,0,2,0\n")
     with warnings.catch_warnings(action="error", category=InputNotice):
