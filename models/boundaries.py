@@ -1,31 +1,21 @@
 """Open boundaries, as every model takes them. A boundary that is not listed is a slip wall."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from .. import (
-    CellVolume,
-    Constant,
     Expression,
-    FacetArea,
     Form,
     Function,
     InputError,
     Mesh,
     TestFunction,
-    dot,
     ds,
     equation,
-    grad,
-    grad_layer,
-    max_value,
     replace,
 )
 from ..errors import choices
-
-_REACH = Constant(float(os.environ.get("REACH", 1)))
 
 
 @dataclass(frozen=True)
@@ -101,18 +91,6 @@ def boundary_state(
     outgoing = inside[0] + impedance * inside[1]
     level = share * outside[0] + (1 - share) * (outgoing - impedance * outside[1])
     return level, share * (inside[1] + (inside[0] - outside[0]) / impedance) + (1 - share) * outside[1]
-
-
-def upstream_head(velocity: Expression, column: Expression, normal: Expression, base: Mesh) -> Expression:
-    """What is added to g eta where water enters at a given elevation.
-
-    Such a boundary supplies whatever kinetic energy flows in. With the speed taken from the boundary itself, a jet
-    that is fastest there feeds itself. So the water arrives with the transport that it has a cell further in. A
-    steady flow that enters straight has the same transport there, by continuity, and feels nothing.
-    """
-    gradient = grad_layer if getattr(velocity, "mesh", base).extruded else grad
-    across = dot(dot(gradient(column * velocity[:2]), normal), normal) / column
-    return max_value(-dot(velocity[:2], normal), 0) * _REACH * 2 * CellVolume(base) / FacetArea(base) * across
 
 
 def outflow(form: Form, unknown: Function, weight: Expression = 1, over: Any = ds) -> Form:

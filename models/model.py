@@ -22,6 +22,7 @@ from .. import (
     Mesh,
     SolverError,
     Tableau,
+    TestFunction,
     max_value,
     sources_of,
     sqrt,
@@ -31,6 +32,7 @@ from ..timekeeping import Clocked, check_step, next_step
 from .boundaries import OpenBoundary
 from .bounds import TracerBounds
 from .coefficients import Coefficients
+from .inflow_energy import InflowEnergy
 from .keywords import positive
 from .rest import at_corners, basins_of, place_of, vertex_means
 from .step_control import StepControl
@@ -64,6 +66,7 @@ class Model(Clocked):
     #: The density deviation as an expression, if it varies.
     equation_of_state: Expression = None
     _scheme: Tableau | IMEX
+    _boundaries: dict[Any, OpenBoundary]
     #: The unknown of the surface equation. It need not be the `elevation` that users read and set.
     _level: Function
     #: The depth of water in the model's terms.
@@ -108,6 +111,7 @@ class Model(Clocked):
         self._built: int | None = None
         self._watching = False
         self._bounds: TracerBounds | None = None
+        self._inflow_energy: InflowEnergy | None = None
         #: The names of the terms that carry tracers.
         self._transport: list[str] = []
         self._closures: dict[Function, list[Expression]] = {}
@@ -275,6 +279,8 @@ class Model(Clocked):
 
     def _begin_step(self) -> None:
         """Note what holds for a whole step, however often it is tried."""
+        if self._inflow_energy:
+            self._inflow_energy.update(self._basins)
         if self._bounds:
             self._bounds.record()
 
@@ -367,6 +373,15 @@ class Model(Clocked):
             f"it is set by {place_of(self.base, cell)}, where the water is {column:.2g} m deep. The flow reaches "
             f"{speed:.3g} m/s. If that column is running dry: {self._dry_advice}"
         )
+
+    def _brake_jets(self, velocity: Function, level: Expression, column: Expression, measure: Any) -> None:
+        """Limit the energy that flows in where the elevation is given. The arguments are for `InflowEnergy`."""
+        for tag, boundary in self._boundaries.items():
+            if boundary.kind == "elevation":
+                tags = list(self._boundaries)
+                self._inflow_energy = self._inflow_energy or InflowEnergy(velocity, level, column, self.gravity, tags)
+                brake = self._inflow_energy.brake(TestFunction(self.velocity), measure(tag))
+                self.equations[f"jet brake {tag}"] = brake
 
     def _note_closure(self, field: Expression, gradients: list[Expression]) -> None:
         """Have the coefficient of implicit mixing solved for, if it is a closure that changes during a step."""

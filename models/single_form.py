@@ -1,7 +1,7 @@
 """What the models share whose terms are stepped as one form."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from .. import (
     FunctionSpace,
     Interpolator,
     LayerThickness,
+    Solver,
+    SolverError,
     TestFunction,
     TimeStepper,
     absolute,
@@ -27,7 +29,7 @@ from .. import (
     split_time_derivatives,
     sqrt,
 )
-from .boundaries import OpenBoundary, open_boundaries, outflow
+from .boundaries import open_boundaries, outflow
 from .model import Model
 
 #: Diffusion carries next to nothing further than this times sqrt(kappa t). Bounds gather over so many cells at most.
@@ -54,7 +56,7 @@ class SingleFormModel(Model):
             self._stepper.forget()
 
     def _open(self, boundaries: Mapping[Any, Any] | None) -> None:
-        self._boundaries: dict[Any, OpenBoundary] = open_boundaries(self.base, boundaries, list(self.tracers))
+        self._boundaries = open_boundaries(self.base, boundaries, list(self.tracers))
         # What has come in is an unknown too, so that every scheme counts it as it steps the fields.
         names = ["volume", *self.tracers] if self._boundaries else []
         self._counters = {name: Function(FunctionSpace(self.base, "P0"), f"inflow of {name}") for name in names}
@@ -93,6 +95,16 @@ class SingleFormModel(Model):
             self._crossed = Interpolator(sum(length / size for length, size in zip(travel, sizes)), cells)
         self._span.assign(dt)
         return int(np.clip(np.ceil(self._crossed().extremes()[1]), 1, _FURTHEST))
+
+    def _sweep(self, solver: Solver, first: bool) -> None:
+        """One solve towards a steady state. The first tries free inflow, which most steady flows then keep."""
+        if self._inflow_energy and first:
+            self._inflow_energy.release()
+            with suppress(SolverError), restoring(solver.unknowns):
+                return solver.solve()
+        if self._inflow_energy:
+            self._inflow_energy.update(self._basins)
+        solver.solve()
 
     def _undoing(self) -> AbstractContextManager[None]:
         return restoring([*self._stepper.unknowns, self.time])

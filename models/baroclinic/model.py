@@ -18,6 +18,7 @@ from ... import (
     as_scheme,
     assemble,
     dot,
+    ds_v,
     dx,
     dz,
     grad_layer,
@@ -208,8 +209,7 @@ class Baroclinic(Model):
         terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow.pressure_gradient, flow.density, flow.gravity)
         for opening in self._openings:
             terms[f"open boundary {opening.tag}"] = opening.flow_terms()
-            if opening.kind == "elevation":
-                terms[f"jet brake {opening.tag}"] = Form()
+        self._brake_jets(flow.mean_velocity, flow.elevation, flow.column, ds_v)
 
     def _add_forcing(self, wind: Coefficient, air_pressure: Coefficient, tidal_potential: Coefficient) -> None:
         flow, terms = self._flow, self.equations

@@ -19,7 +19,7 @@ from ... import (
     implicit,
     max_value,
 )
-from ..boundaries import boundary_state, upstream_head
+from ..boundaries import boundary_state
 from .flow import Barotropic, Flow
 
 
@@ -64,8 +64,6 @@ class Opening:
         # Water that flows in brings no momentum along the boundary.
         along = dot(flow.velocity, v) - un * dot(v, n)
         momentum = flow.penalty_speed(un, across_face=False) * dot(shear, v) / 2 + max_value(-un, 0) * along
-        if self.kind == "elevation":
-            momentum += upstream_head(mean, flow.column, n, mean.mesh) * dot(v, n)
         return implicit(waves * ds(tag)) + moving * ds(tag) + continuity * ds_v(tag) + momentum * ds_v(tag)
 
     def tracer_term(self, tracer: Function, inflowing: Expression | None) -> Form:

@@ -157,6 +157,8 @@ class NonHydrostatic(SingleFormModel):
         )
         self._add_tracer_terms(self._tensor("diffusivity", diffusivity, vertical_diffusivity), isopycnal_diffusivity)
         self._add_openings()
+        if nonlinear:
+            self._brake_jets(self.velocity, self.pressure / self.gravity, 1, ds_v)
         self._bcs = [DirichletBC(self.velocity, 0, no_slip)] if np.size(no_slip) else []
         self._own_terms = dict(self.equations)
         # Limiting the tracers one by one would undo the balance by which isopycnal diffusion keeps the density.
@@ -185,7 +187,7 @@ class NonHydrostatic(SingleFormModel):
                 lag()
                 for field, old in closures.items():
                     field.assign_sum([(_CLOSURE_SHARE, field), (1 - _CLOSURE_SHARE, old)])
-                solver.solve()
+                self._sweep(solver, first=not sweep)
                 if closed:
                     self.pressure.values += level - self._mean_surface_pressure()
                 change, sweep = np.abs(self.velocity.values - before).max(), sweep + 1
@@ -301,8 +303,6 @@ class NonHydrostatic(SingleFormModel):
             )
             momentum, outward = terms.opening(tag, boundary.kind, elevation, flow[:2], self._fluid)
             self.equations[f"open boundary {tag}"] = momentum + outward * TestFunction(self.pressure) * ds_v(tag)
-            if self._fluid.nonlinear and boundary.kind == "elevation":
-                self.equations[f"jet brake {tag}"] = Form()
             if boundary.kind == "flow":
                 self.equations[f"inflow {tag}"] = terms.imposed_velocity(tag, flow, self._viscosity, self._fluid)
             for name, c in self.tracers.items():

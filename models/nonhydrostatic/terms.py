@@ -34,7 +34,7 @@ from ... import (
     max_value,
     sqrt,
 )
-from ..boundaries import boundary_state, upstream_head
+from ..boundaries import boundary_state
 
 _WALL_PENALTY = 8
 
@@ -162,8 +162,6 @@ def opening(tag: Any, kind: str, elevation: Expression, velocity: Expression, fl
     outward = inside[1] if kind == "elevation" else outward
     # Water that flows back in would otherwise bring in energy from nowhere.
     backflow = int(fluid.nonlinear) * max_value(-outward, 0) * (dot(u, v) - dot(u, n) * dot(v, n))
-    if fluid.nonlinear and kind == "elevation":
-        backflow += upstream_head(u, fluid.column, n[:2], fluid.mesh.base) * dot(v, n)
     return ((fluid.gravity * level - fluid.pressure) * dot(v, n) + backflow) * ds_v(tag), fluid.stretch * outward
 
 

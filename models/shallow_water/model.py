@@ -49,7 +49,7 @@ from .openings import Opening
 from .sea import Sea
 from .stability import StepLimit
 
-_MOST_HALVINGS, _MOST_SWEEPS = 6, 30
+_MOST_HALVINGS, _MOST_SWEEPS = 6, 200
 #: The quadratic drag that a film feels, besides the bed's.
 _FILM_DRAG = 5e-4
 
@@ -129,6 +129,8 @@ class ShallowWater(SingleFormModel):
         self._add_drag(linear_drag, quadratic_drag, manning)
         self._add_tracer_terms(diffusivity)
         self._add_openings()
+        if nonlinear:
+            self._brake_jets(self.velocity, level, sea.column, sea.ds)
         self._own_terms = dict(self.equations)
         # The corners of a continuous element of higher degree hold next to no water, so they cannot be limited.
         can_limit = level.space.degree < 2 or level.space == level.space.broken()
@@ -143,16 +145,18 @@ class ShallowWater(SingleFormModel):
         solver = Solver(self._steady_form(unknowns), unknowns, method="sparse", nullspace=[self._level] * closed)
         area, volume = assemble(1 * dx(self.base)), self._volume()
         with restoring(unknowns):
-            for _ in range(_MOST_SWEEPS):
+            for sweep in range(_MOST_SWEEPS):
                 before = self._level.values
                 self._share_discharges()
-                solver.solve()
+                self._sweep(solver, first=not sweep)
                 if closed:
                     self._level.values += (volume - self._volume()) / area
-                # The level decides the depth of a closed basin, and how a discharge is shared out.
-                settled = abs(self._level.values - before).max() <= 1e-12 * (volume / area + abs(before).max())
-                if settled or not (self._sea.nonlinear and (closed or self._sharing)):
+                # The result decides the depth of a closed basin, and the conditions at open boundaries.
+                settled = abs(self._level.values - before).max() <= 1e-11 * (volume / area + abs(before).max())
+                if settled or not (self._sea.nonlinear and (closed or self._sharing or self._inflow_energy)):
                     break
+            else:
+                raise SolverError(f"the flow has not settled in {_MOST_SWEEPS} sweeps. Step it in time instead.")
         self._end_step()
 
     def budgets(self) -> dict[str, Budget]:
@@ -236,8 +240,6 @@ class ShallowWater(SingleFormModel):
             opening = Opening(tag, boundary.kind, *data, self._sea)
             self._sharing += [opening] * (boundary.discharge is not None)
             self.equations[f"open boundary {tag}"] = self._split(opening.flow_terms)
-            if self._sea.nonlinear and boundary.kind == "elevation":
-                self.equations[f"jet brake {tag}"] = Form()
             for name, tracer in self.tracers.items():
                 leaving = self._split(opening.carrier(tracer))
                 if name in boundary.tracers:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import Assembler, Constant, Expression, Form, Function, TestFunction, dot, max_value, replace, sqrt
-from ..boundaries import boundary_state, upstream_head
+from ..boundaries import boundary_state
 from .sea import Sea
 
 
@@ -43,8 +43,6 @@ class Opening:
         terms = sea.column * outward * TestFunction(sea.level) + sea.gravity * (level - sea.level) * dot(v, n)
         if sea.nonlinear:
             terms += max_value(-outward, 0) * dot(u - outward * n, v)
-            if self._kind == "elevation":
-                terms += upstream_head(u, sea.column, n, u.mesh) * dot(v, n)
         return terms * sea.ds(self.tag)
 
     def inflow_term(self, tracer: Function, inflowing: Expression, sea: Sea) -> Form:
