@@ -44,7 +44,7 @@ class InflowEnergy:
         self, velocity: Function, level: Expression, column: Expression, gravity: Expression, tags: Sequence[Any]
     ) -> None:
         mesh = velocity.mesh
-        self._normal = FacetNormal(mesh.base)
+        self._normal, self._test = FacetNormal(mesh.base), TestFunction(velocity)
         self._outward = outward = dot(velocity[:2], self._normal)
         cells = FunctionSpace(mesh.base, "P0", components=3)
         #: In each basin: the energy that is free, the share of the inflow that passes through, and its last level.
@@ -57,10 +57,10 @@ class InflowEnergy:
         self._form = sums * (ds_v if mesh.extruded else ds)(tags, domain=mesh)
         self._sums: Assembler | None = None
 
-    def brake(self, test: Expression, measure: Any) -> Form:
+    def brake(self, measure: Any) -> Form:
         """The loss of head on one boundary, in the momentum equation."""
         excess = max_value(max_value(-self._outward, 0) ** 2 / 2 - self._free, 0)
-        return -excess * dot(test[:2], self._normal) * measure
+        return -excess * dot(self._test[:2], self._normal) * measure
 
     def update(self, basins: Ints) -> None:
         """Take the limits from the current flow."""

@@ -22,7 +22,6 @@ from .. import (
     Mesh,
     SolverError,
     Tableau,
-    TestFunction,
     max_value,
     sources_of,
     sqrt,
@@ -374,14 +373,13 @@ class Model(Clocked):
             f"{speed:.3g} m/s. If that column is running dry: {self._dry_advice}"
         )
 
-    def _brake_jets(self, velocity: Function, level: Expression, column: Expression, measure: Any) -> None:
-        """Limit the energy that flows in where the elevation is given. The arguments are for `InflowEnergy`."""
-        for tag, boundary in self._boundaries.items():
-            if boundary.kind == "elevation":
-                tags = list(self._boundaries)
-                self._inflow_energy = self._inflow_energy or InflowEnergy(velocity, level, column, self.gravity, tags)
-                brake = self._inflow_energy.brake(TestFunction(self.velocity), measure(tag))
-                self.equations[f"jet brake {tag}"] = brake
+    def _brake_jets(self, level: Expression, measure: Any) -> None:
+        """Limit the kinetic energy that flows in where the elevation is given."""
+        if levelled := [tag for tag, boundary in self._boundaries.items() if boundary.kind == "elevation"]:
+            column = 1 if self.mesh.extruded else self._column
+            self._inflow_energy = InflowEnergy(self.velocity, level, column, self.gravity, list(self._boundaries))
+            for tag in levelled:
+                self.equations[f"jet brake {tag}"] = self._inflow_energy.brake(measure(tag))
 
     def _note_closure(self, field: Expression, gradients: list[Expression]) -> None:
         """Have the coefficient of implicit mixing solved for, if it is a closure that changes during a step."""

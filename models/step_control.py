@@ -135,6 +135,7 @@ class StepControl:
                 model._show_elevation()
                 meter.sample()
 
+        model._show_elevation()
         meter.start()
         if inner is None:
             model._step(dt / 2)

@@ -209,7 +209,7 @@ class Baroclinic(Model):
         terms["hydrostatic balance"] = momentum.hydrostatic_balance(flow.pressure_gradient, flow.density, flow.gravity)
         for opening in self._openings:
             terms[f"open boundary {opening.tag}"] = opening.flow_terms()
-        self._brake_jets(flow.mean_velocity, flow.elevation, flow.column, ds_v)
+        self._brake_jets(flow.elevation, ds_v)
 
     def _add_forcing(self, wind: Coefficient, air_pressure: Coefficient, tidal_potential: Coefficient) -> None:
         flow, terms = self._flow, self.equations

@@ -84,7 +84,7 @@ class Stepper:
         self.starts = {eta: flow.start_elevation, u: self.surface.velocity.start, flow.velocity: flow.start_velocity}
         self.starts |= {stages.tracer: stages.start for stages in self._tracers}
         sources = [*self._continuity_form.sources, *sources_of(*derived.values())]
-        outputs = [flow.layer_flux, *derived]
+        outputs = [flow.layer_flux, flow.density_range.low, flow.density_range.high, *derived]
         self._watched: list[Any] = [s for s in sources if isinstance(s, Constant | Function) and s not in outputs]
         self._diagnosed: list[int] | None = None
 
@@ -130,10 +130,10 @@ class Stepper:
             raise SolverError(f"the step of {dt:g} s from t = {start:g} s failed: {error}") from None
 
     def _derive(self) -> None:
-        self._continuity.solve()
         for update in self._derived:
             update()
         self.flow.density_range.update()
+        self._continuity.solve()
 
     def _stages(self, start: float, dt: float, on_stage: Callable[[int], None] | None) -> dict[str, float]:
         weights, inflow = self.weights, dict.fromkeys(self._outflows, 0.0)

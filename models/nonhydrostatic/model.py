@@ -158,7 +158,7 @@ class NonHydrostatic(SingleFormModel):
         self._add_tracer_terms(self._tensor("diffusivity", diffusivity, vertical_diffusivity), isopycnal_diffusivity)
         self._add_openings()
         if nonlinear:
-            self._brake_jets(self.velocity, self.pressure / self.gravity, 1, ds_v)
+            self._brake_jets(self.pressure / self.gravity, ds_v)
         self._bcs = [DirichletBC(self.velocity, 0, no_slip)] if np.size(no_slip) else []
         self._own_terms = dict(self.equations)
         # Limiting the tracers one by one would undo the balance by which isopycnal diffusion keeps the density.

@@ -130,7 +130,7 @@ class ShallowWater(SingleFormModel):
         self._add_tracer_terms(diffusivity)
         self._add_openings()
         if nonlinear:
-            self._brake_jets(self.velocity, level, sea.column, sea.ds)
+            self._brake_jets(level, sea.ds)
         self._own_terms = dict(self.equations)
         # The corners of a continuous element of higher degree hold next to no water, so they cannot be limited.
         can_limit = level.space.degree < 2 or level.space == level.space.broken()
