@@ -28,8 +28,11 @@ def equilibrate(matrix: Any, sizes: Sequence[int]) -> tuple[Any, Floats, Floats]
     if not np.isfinite(matrix.data).all():
         raise Singular
     rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+    places = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr)), matrix.indices
     for _ in range(3):
-        largest = [abs(matrix).max(axis).toarray().ravel() for axis in (1, 0)]
+        largest, entries = [np.zeros_like(rows), np.zeros_like(columns)], np.abs(matrix.data)
+        for values, place in zip(largest, places):
+            np.maximum.at(values, place, entries)
         if not (largest[0].all() and largest[1].all()):
             raise Singular
         row_scale, column_scale = (2.0 ** np.round(-0.5 * np.log2(values)) for values in largest)
