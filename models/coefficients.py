@@ -31,6 +31,8 @@ class Coefficients:
         self.derived: dict[Function, Expression] = {}
         #: For each tracer, its value outside each open boundary that gives one.
         self.inflowing: dict[str, dict[Any, Expression]] = {}
+        #: Those of the boundaries that give nothing else.
+        self.discharges: list[Function] = []
         self._model = model
         self._copies: list[Interpolant] = []
 
@@ -58,8 +60,10 @@ class Coefficients:
     def mixing(self, name: str, value: Coefficient, space: FunctionSpace) -> Expression:
         """A closure is evaluated into a field of `derived`, which keeps the implicit terms linear in it."""
         expression = self.take(name, value, signed=False)
-        if not is_closure(value):
-            return expression
+        return self.derive(name, expression, space) if is_closure(value) else expression
+
+    def derive(self, name: str, expression: Expression, space: FunctionSpace) -> Function:
+        """A new field of `derived`."""
         model = self._model
         held = (*vars(model).values(), *model.tracers.values(), model.mesh.elevation)
         state = [field for field in held if isinstance(field, Function)]
@@ -82,7 +86,9 @@ class Coefficients:
                 raise InputError(f"the {name} of boundary {tag!r} must be given on the base mesh.")
             return data
 
-        return field("elevation"), field("velocity"), field("discharge")
+        data = field("elevation"), field("velocity"), field("discharge")
+        self.discharges += [data[2]] * (boundary.kind == "flow" and boundary.discharge is not None)
+        return data
 
     def inflowing_value(self, tag: Any, tracer: str, boundary: OpenBoundary) -> Expression:
         """A tracer's value outside a boundary."""

@@ -102,8 +102,8 @@ class Model(Clocked):
         self.forcing_times = ()
         #: The level at which the water started. It stands wherever the datum would otherwise.
         self._rest = Function(FunctionSpace(base, "P1"), "rest level")
-        #: The version of `elevation` that the model has taken in, and that of `_rest` which it has checked.
-        self._shown, self._checked = 0, -1
+        #: The version of `elevation` that the model has taken in, and those of `_rest` and `depth` which it has checked.
+        self._shown, self._checked = 0, (-1, -1)
         self._control = StepControl(self)
         self._added_rate: float | None = None
         self._coefficients = Coefficients(self, element)
@@ -322,12 +322,13 @@ class Model(Clocked):
         """Follow what the user has set, and refuse a start with no water."""
         self._take_elevation()
         self._coefficients.refresh()
-        if self._checked != self._rest.version:
+        if self._checked != (self._rest.version, self.depth.version):
+            self._follow_rest()
             if dry := self._dry_place():
                 raise InputError(f"the column over {dry}, has no water. {self._dry_advice}")
             celerity = sqrt(self.gravity * max_value(self._still_depth, 0))
             self._waves = WaveTimes(self.base, celerity, max(1, self.elevation.space.degree))
-            self._checked = self._rest.version
+            self._checked = self._rest.version, self.depth.version
 
     def _take_elevation(self) -> None:
         """Start from the elevation, if that is newly set. Before the first step it gives the rest level too."""

@@ -1,10 +1,10 @@
-"""The basins of a mesh and the level at which their water starts, so that nothing leans on the datum."""
+"""The bed, the basins and the level at which their water starts, so that nothing leans on the datum."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .. import Expression, ExtrudedMesh, Function, FunctionSpace, Mesh, extrude
+from .. import Expression, ExtrudedMesh, Function, FunctionSpace, Interpolant, Mesh, MeshError, extrude, sources_of
 from ..arrays import Floats, Ints
 
 _ABOVE_ANY_BED = 1e30
@@ -38,10 +38,25 @@ def basins_of(base: Mesh) -> Ints:
     return np.unique(connected_components(links, directed=False)[1][nodes[:, 0]], return_inverse=True)[1]
 
 
-def flooded_prisms(base: Mesh, layers: int | Sequence[float], depth: Expression, surface: Function) -> ExtrudedMesh:
-    """Prisms under a surface that is still to be set, so that their bed may lie above the datum."""
+def bed_of(base: Mesh, depth: Expression, degree: int = 1) -> Function:
+    """A model's own copy of the depth. A derivative by what it was made from is then right, or refused."""
+    if depth is None and base.depth is None:
+        raise MeshError(f"{base.name} has no depths of its own, so the model needs `depth`.")
+    depth, space = base.depth if depth is None else depth, FunctionSpace(base, f"P{degree}")
+    bed = Function(space, "depth").assign(depth)
+    if any(isinstance(source, Function) for source in sources_of(depth)):
+        return Interpolant(depth, space, "depth").assign(bed)
+    return bed
+
+
+def prisms_of(
+    base: Mesh, layers: int | Sequence[float], depth: Expression, surface: Function | None = None
+) -> ExtrudedMesh:
+    """With a `surface` that is still to be set, their bed may lie above the datum."""
+    if surface is None:
+        return extrude(base, layers, bed_of(base, depth))
     surface.values = _ABOVE_ANY_BED
-    mesh = extrude(base, layers, depth, elevation=surface)
+    mesh = extrude(base, layers, bed_of(base, depth), elevation=surface)
     surface.values = 0
     return mesh
 

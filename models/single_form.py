@@ -78,6 +78,7 @@ class SingleFormModel(Model):
 
     def _steady_form(self, unknowns: Sequence[Function]) -> Form:
         self._take_state()
+        self._check_discharges()
         return split_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))[1]
 
     def _cells_crossed(self, diffusivity: Expression, dt: float) -> int:
@@ -95,6 +96,18 @@ class SingleFormModel(Model):
             self._crossed = Interpolator(sum(length / size for length, size in zip(travel, sizes)), cells)
         self._span.assign(dt)
         return int(np.clip(np.ceil(self._crossed().extremes()[1]), 1, _FURTHEST))
+
+    def _check_discharges(self) -> None:
+        """Where the volume cannot change, refuse discharges that do not balance."""
+        given = self._coefficients.discharges
+        only = len(given) == len(self._boundaries) and TestFunction(self._level) not in self._added_terms().tests
+        if only and all(low == high for low, high in (ranges := [source.extremes() for source in given])):
+            flows = [low for low, _ in ranges]
+            if abs(sum(flows)) > 1e-9 * sum(map(abs, flows)):
+                raise SolverError(
+                    f"the discharges sum to {sum(flows):g} m3/s, but a steady sea or one under a rigid lid cannot fill. "
+                    "Balance them, or give one boundary an elevation."
+                )
 
     def _sweep(self, solver: Solver, first: bool) -> None:
         """One solve towards a steady state. The first tries free inflow, which most steady flows then keep."""

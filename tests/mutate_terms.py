@@ -49,7 +49,7 @@ class Mutator:
                     keywords[name] *= self._factor(kind, f"keyword {name}")
             build(model, base, **keywords)
             for name, term in list(model.equations.items()):
-                if term and not name.startswith("jet brake"):
+                if term:
                     factor = fl.Constant(self._factor(kind, general_name(name, keywords.get("boundaries", {}))))
                     model.equations[name] = scaled(name, term, factor)
 

@@ -12,6 +12,7 @@ from ..language.spaces import Domain, FunctionSpace
 from ..language.tensors import Expression
 from ..mesh.arguments import check_count
 from .functions import Function
+from .interpolants import Interpolant
 from .mesh_copies import Travelling, alike
 from .meshes import Mesh
 from .parallel import world
@@ -68,8 +69,9 @@ def extrude(
     """Columns of prisms under the triangles of `base`.
 
     `layers` is a count, or increasing fractions from 0 (bed) to 1 (surface). `depth` is taken at the vertices;
-    by default it is the base's own. `elevation`, a Function on the base, moves the surface: each column follows
-    its own values, and a lateral face has the mean of its two heights. By default it is a new P1DG one.
+    by default it is the base's own, and an `Interpolant` in P1 is used as it is. `elevation`, a Function on the base,
+    moves the surface: each column follows its own values, and a lateral face has the mean of its two heights. By
+    default it is a new P1DG one.
     """
     if not isinstance(base, Mesh):
         raise MeshError(f"extrude takes a mesh of triangles, not {base!r}.")
@@ -80,7 +82,11 @@ def extrude(
     ):
         raise FormError(f"elevation must be a scalar Function on the base mesh, not {elevation!r}.")
     fractions = _fractions(layers, len(base.triangles))
-    bed = Function(FunctionSpace(base, "P1"), "depth").assign(base.depth if depth is None else depth)
+    vertices = FunctionSpace(base, "P1")
+    if isinstance(depth, Interpolant) and depth.space == vertices:
+        bed: Function = depth
+    else:
+        bed = Function(vertices, "depth").assign(base.depth if depth is None else depth)
     corners = bed.values[base.topology.vertex_classes[base.triangles]]
     if elevation is not None:
         corners += Function(FunctionSpace(base, "P1DG")).interpolate(elevation).values.reshape(-1, 3)

@@ -14,14 +14,13 @@ from ... import (
     absolute,
     avg,
     dot,
-    extrude,
     half_jump,
     max_value,
     min_value,
     sqrt,
 )
 from ..keywords import check_layers_fit
-from ..rest import flooded_prisms
+from ..rest import prisms_of
 
 #: The least that the fields and their stages take, by degree.
 _BYTES_A_PRISM = {1: 750, 2: 2250}
@@ -57,7 +56,7 @@ class Flow:
         self.surface_scalars = FunctionSpace(base, element)
         surface_vectors = FunctionSpace(base, element, components=2)
         self.elevation = Function(self.surface_scalars, "elevation")
-        self.mesh = flooded_prisms(base, layers, depth, self.elevation) if nonlinear else extrude(base, layers, depth)
+        self.mesh = prisms_of(base, layers, depth, self.elevation if nonlinear else None)
         #: The depth of the water as it started, which weights the 2D mode and gives its waves their speed.
         self.still_depth = self.mesh.depth.copy("still depth") if nonlinear else self.mesh.depth
         check_layers_fit(self.mesh, _BYTES_A_PRISM[degree])
@@ -71,8 +70,7 @@ class Flow:
         self.layer_flux = Function(self.scalars, "layer flux")
         gradients = FunctionSpace(self.mesh, element, vertical=f"L{degree}", components=2)
         self.pressure_gradient = Function(gradients, "pressure gradient")
-        self.density = Function(self.scalars, "density")
-        self.density_range = ColumnRange(self.density)
+        self.take_density(Function(self.scalars, "density"))
         #: The values at the start of the step, about which the implicit terms are linear.
         self.start_elevation = Function(self.surface_scalars, "start elevation")
         self.start_velocity = Function(vectors, "start velocity")
@@ -83,6 +81,10 @@ class Flow:
         #: The Lax-Friedrichs speed is `gamma` or, where `automatic` is one, found from the flow.
         self.gamma, self.automatic = Constant(0.0, "gamma"), Constant(1.0, "automatic")
         self.reduced_gravity = Constant(0.0, "g / rho0")
+
+    def take_density(self, density: Function) -> None:
+        """Have the terms that are written from now on use this field."""
+        self.density, self.density_range = density, ColumnRange(density)
 
     @property
     def depth(self) -> Expression:

@@ -118,7 +118,7 @@ class Baroclinic(Model):
             flow.automatic.assign(0)
         self._active, self.equation_of_state = density_of(density, self.tracers, height(self.mesh))
         if self.equation_of_state is not None:
-            self._coefficients.derived[flow.density] = self.equation_of_state
+            flow.take_density(self._coefficients.derive("density", self.equation_of_state, flow.scalars))
         self._boundaries = open_boundaries(base, boundaries, list(self.tracers))
         self._openings = [
             Opening(tag, boundary.kind, *self._coefficients.boundary_data(tag, self._outside(boundary)), flow)

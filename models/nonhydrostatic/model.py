@@ -38,7 +38,6 @@ from ... import (
     dx,
     dz,
     explicit,
-    extrude,
     grad,
     grad_h,
     height,
@@ -67,7 +66,7 @@ from ..keywords import (
     new_tracers,
 )
 from ..model import Budget, OnStage
-from ..rest import at_corners, flooded_prisms
+from ..rest import at_corners, prisms_of
 from ..seawater import density_of
 from ..single_form import SingleFormModel
 from . import terms
@@ -136,9 +135,8 @@ class NonHydrostatic(SingleFormModel):
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
         if scheme not in _SCHEMES:
             raise InputError(f"NonHydrostatic has no scheme {scheme!r}. {choices(scheme, _SCHEMES)}")
-        top, self._scheme = Function(FunctionSpace(base, "P1DG"), "top"), _SCHEMES[scheme]
-        follows = nonlinear and not rigid_lid
-        self.mesh = flooded_prisms(base, layers, depth, top) if follows else extrude(base, layers, depth, elevation=top)
+        top = Function(FunctionSpace(base, "P1DG"), "top") if nonlinear and not rigid_lid else None
+        self.mesh, self._scheme = prisms_of(base, layers, depth, top), _SCHEMES[scheme]
         check_layers_fit(self.mesh, _BYTES_A_PRISM)
         self._fluid = fluid = terms.Fluid(self.mesh, self.gravity, rigid_lid, nonlinear)
         self.depth, self.velocity, self.pressure = self.mesh.depth, fluid.velocity, fluid.pressure
@@ -275,7 +273,7 @@ class NonHydrostatic(SingleFormModel):
             if self.equation_of_state is None:
                 raise InputError("isopycnal_diffusivity needs a density.")
             along = self._coefficients.take("isopycnal_diffusivity", isopycnal, signed=False)
-            self._coefficients.derived[density := Function(self._fluid.scalars, "density")] = self.equation_of_state
+            density = self._coefficients.derive("density", self.equation_of_state, self._fluid.scalars)
         self._diffusivities = [diffusivity[k, k] + (0 if along is None else along) for k in range(3)]
         for name, c in self.tracers.items():
             self._transport += [f"advection of {name}", *(f"{name} through {tag}" for tag in self._boundaries)]
@@ -373,6 +371,8 @@ class NonHydrostatic(SingleFormModel):
         self._show_elevation()
 
     def _begin_step(self) -> None:
+        if self._fluid.rigid_lid:
+            self._check_discharges()
         super()._begin_step()
         self._start_pressure.assign(self.pressure)
 

@@ -15,7 +15,6 @@ from ... import (
     InputError,
     Interpolator,
     Mesh,
-    MeshError,
     Solver,
     SolverError,
     Tableau,
@@ -43,6 +42,7 @@ from ..keywords import (
     positive,
 )
 from ..model import Budget, OnStage
+from ..rest import bed_of
 from ..single_form import SingleFormModel
 from . import drying, terms
 from .openings import Opening
@@ -322,9 +322,7 @@ class ShallowWater(SingleFormModel):
 
 
 def _depth(base: Mesh, depth: Expression, degree: int, nonlinear: bool) -> Function:
-    if depth is None and base.depth is None:
-        raise MeshError(f"{base.name} has no depths of its own, so the model needs `depth`.")
-    bed = Function(FunctionSpace(base, f"P{max(1, degree)}"), "depth").assign(base.depth if depth is None else depth)
+    bed = bed_of(base, depth, max(1, degree))
     if not nonlinear and not (least := bed.extremes()[0]) > 0:
         raise InputError(
             f"the depth falls to {least:g} m, and the linear equations take it for the depth of water. "

@@ -91,9 +91,7 @@ class Manufactured:
             dt=dt,
             time=self.time,
             tolerance=1e-10,
-            **self.physics,
-            **self.mixing,
-            **options,
+            **self.physics | self.mixing | options,
         )
         z = height(model.mesh)
         self.elevation = eta = 1.5 * cos(k * x) * sin(k * y) * sin(phase)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ... import InputError, Probe
+from ... import Function, FunctionSpace, InputError, Probe, TestFunction, assemble, dx
 from ...arrays import Floats
 from .. import Baroclinic
 
@@ -27,9 +27,20 @@ def reference_potential_energy(model: Baroclinic, divisions: int = 6) -> float:
     heights = bed[:, None] + np.outer(column, cuts[:-1] + cuts[1:]) / 2
     points = np.c_[np.repeat(places, heights.shape[1], axis=0), heights.ravel()]
     density = float(model.reference_density) + Probe(model.equation_of_state, points)()
+    return _restacked(model, density, np.outer(areas * column, np.diff(cuts)).ravel(), bed, areas)
+
+
+def nodal_potential_energy(model: Baroclinic) -> float:
+    """The same with each node as a parcel, of the volume under its basis function. The degree must be 1."""
+    cells = FunctionSpace(model.base, "P0")
+    bed, areas = -Function(cells).interpolate(model.depth).values, assemble(TestFunction(cells) * dx)
+    density = float(model.reference_density) + model.density.values
+    return _restacked(model, density, assemble(TestFunction(model.density.space) * dx), bed, areas)
+
+
+def _restacked(model: Baroclinic, density: Floats, volumes: Floats, bed: Floats, areas: Floats) -> float:
     densest_first = np.argsort(-density)
-    volumes = np.outer(areas * column, np.diff(cuts)).ravel()[densest_first]
-    moments = _moment_of_lowest(np.r_[0, np.cumsum(volumes)], bed - bed.min(), areas)
+    moments = _moment_of_lowest(np.r_[0, np.cumsum(volumes[densest_first])], bed - bed.min(), areas)
     return float(model.gravity) * float(density[densest_first] @ np.diff(moments))
 
 

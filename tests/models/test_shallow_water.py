@@ -121,7 +121,9 @@ def test_quarter_annulus(data):
 
 def test_land_without_drying_is_refused():
     with pytest.raises(fl.InputError, match="wetting_drying"):
-        ShallowWater(fl.rectangle_mesh(1, 1, 1, 1), depth=-1)
+        ShallowWater(fl.rectangle_mesh(1, 1, 1, 1), depth=-1).step()
+    with pytest.raises(fl.InputError, match="wetting_drying"):
+        ShallowWater(fl.rectangle_mesh(1, 1, 1, 1), depth=-1, nonlinear=False)
 
 
 def test_a_step_that_fails_in_its_second_half_changes_nothing(monkeypatch):
@@ -132,10 +134,10 @@ def test_a_step_that_fails_in_its_second_half_changes_nothing(monkeypatch):
     sea.prepare()
     before, step = {name: field.values for name, field in sea.state()[0].items()}, fl.TimeStepper.step
 
-    def fail_after_half_a_minute(stepper, dt):
+    def fail_after_half_a_minute(stepper, dt, **options):
         if stepper.t + dt > 30:
             raise fl.SolverError("lost")
-        step(stepper, dt)
+        step(stepper, dt, **options)
 
     monkeypatch.setattr(fl.TimeStepper, "step", fail_after_half_a_minute)
     with pytest.raises(fl.SolverError, match="lost"):
