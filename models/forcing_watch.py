@@ -22,31 +22,28 @@ class ForcingWatch:
         self._residuals: list[Assembler] = []
 
     def is_smooth(self, dt: float, interval: float) -> bool:
-        """Whether the forcing has no event in the next `dt`, when it is looked at once in each `interval`."""
-        if dt <= interval:
-            return True
-        start, versions = float(self._time), [source.version for source in self._sources]
-        self._residuals = self._residuals or [Assembler(term, name="forcing") for term in self._timed if term]
-        count = 2 * math.ceil(dt / interval / 2) + 2
+        """Whether the forcing has no event in the next `dt`. It is looked at five times, or once in each `interval`.
+
+        A term that holds the time itself must be assembled, which pays only in a step longer than the interval.
+        """
+        if dt > interval and not self._residuals:
+            self._residuals = [Assembler(term, name="forcing") for term in self._timed if term]
+        start, count = float(self._time), 2 * math.ceil(dt / interval / 2) + 2
+        quiet = {source: source.version for source in self._sources}
+        series: dict[Callable[[], Floats], list[Floats]] = {}
+        series |= {self._reader(residual): [] for residual in self._residuals if dt > interval}
         try:
-            readers = [self._reader(residual) for residual in self._residuals]
-            samples: list[list[Floats]] = []
-            quiet = dict(zip(self._sources, versions))
-            first: dict[int, int] = {}
             for k in range(count + 1):
                 self._time.assign(start + dt * k / count)
                 for source in [source for source, version in quiet.items() if source.version != version]:
                     del quiet[source]
-                    first[len(readers)] = k
-                    readers.append(self._reader(source))
-                samples.append([read() for read in readers])
+                    series[self._reader(source)] = []
+                for read, values in series.items():
+                    values.append(read())
         finally:
             self._time.assign(start)
-        for index, read in enumerate(readers):
-            waiting = first.get(index, 0)
-            if not _is_parabola([*[read()] * waiting, *(sample[index] for sample in samples[waiting:])]):
-                return False
-        return True
+        # Until a source first changed, it had the value that it has again now.
+        return all(_is_parabola([read()] * (count + 1 - len(values)) + values) for read, values in series.items())
 
     @staticmethod
     def _reader(source: Constant | Function | Assembler) -> Callable[[], Floats]:

@@ -39,6 +39,8 @@ from .step_limits import TermRate, WaveTimes
 
 #: The rate of the terms that a user has added is found again after so many steps.
 _RATE_INTERVAL = 10
+#: A failure mentions a column that is left with this share of its water.
+_NEARLY_DRY = 0.1
 OnStage = Callable[[int], None] | None
 
 
@@ -73,7 +75,7 @@ class Model(Clocked):
     #: For each cell, one over the step that the model's own terms allow, as last found.
     _rates: Function
     #: What to do about a column with no water.
-    _dry_advice = "Set the elevation first, or deepen the mesh with `minimum_depth`."
+    _dry_advice = "This model has no wetting and drying: deepen the mesh with `minimum_depth`."
     #: Solvers `forget` after every so many steps. A checkpoint at such a step leaves no trace in the run.
     memory = 1
 
@@ -102,7 +104,7 @@ class Model(Clocked):
         self.forcing_times = ()
         #: The level at which the water started. It stands wherever the datum would otherwise.
         self._rest = Function(FunctionSpace(base, "P1"), "rest level")
-        #: The version of `elevation` that the model has taken in, and those of `_rest` and `depth` which it has checked.
+        #: The version of `elevation` that has been taken in, and those of `_rest` and `depth` that were checked.
         self._shown, self._checked = 0, (-1, -1)
         self._control = StepControl(self)
         self._added_rate: float | None = None
@@ -325,7 +327,7 @@ class Model(Clocked):
         if self._checked != (self._rest.version, self.depth.version):
             self._follow_rest()
             if dry := self._dry_place():
-                raise InputError(f"the column over {dry}, has no water. {self._dry_advice}")
+                raise InputError(f"the column over {dry}, has no water. Set the elevation first. {self._dry_advice}")
             celerity = sqrt(self.gravity * max_value(self._still_depth, 0))
             self._waves = WaveTimes(self.base, celerity, max(1, self.elevation.space.degree))
             self._checked = self._rest.version, self.depth.version
@@ -369,10 +371,15 @@ class Model(Clocked):
         cell = int(rates.argmax())
         column = at_corners(self._column, self.base)[cell].min()
         speed = max(map(abs, self.velocity.extremes()))
-        return (
-            f"it is set by {place_of(self.base, cell)}, where the water is {column:.2g} m deep. The flow reaches "
-            f"{speed:.3g} m/s. If that column is running dry: {self._dry_advice}"
-        )
+        place = place_of(self.base, cell)
+        return f"it is set by {place}, where the water is {column:.2g} m deep. The flow reaches {speed:.3g} m/s."
+
+    def _drying_note(self) -> str:
+        """A sentence on the column that has lost most of its water, if one has."""
+        left = (at_corners(self._column, self.base) / at_corners(self._still_depth, self.base)).min(1)
+        cell = int(left.argmin())
+        note = f" The column over {place_of(self.base, cell)}, is running dry. {self._dry_advice}"
+        return note if left[cell] < _NEARLY_DRY else ""
 
     def _brake_jets(self, level: Expression, measure: Any) -> None:
         """Limit the kinetic energy that flows in where the elevation is given."""

@@ -49,6 +49,11 @@ def bed_of(base: Mesh, depth: Expression, degree: int = 1) -> Function:
     return bed
 
 
+def still_depth_of(bed: Function, rest: Function) -> Function:
+    """The field of bed + rest, which its model interpolates again when either has changed."""
+    return Interpolant(bed + rest, bed.space, "still depth").assign(bed)
+
+
 def prisms_of(
     base: Mesh, layers: int | Sequence[float], depth: Expression, surface: Function | None = None
 ) -> ExtrudedMesh:

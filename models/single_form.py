@@ -99,15 +99,14 @@ class SingleFormModel(Model):
 
     def _check_discharges(self) -> None:
         """Where the volume cannot change, refuse discharges that do not balance."""
-        given = self._coefficients.discharges
-        only = len(given) == len(self._boundaries) and TestFunction(self._level) not in self._added_terms().tests
-        if only and all(low == high for low, high in (ranges := [source.extremes() for source in given])):
-            flows = [low for low, _ in ranges]
-            if abs(sum(flows)) > 1e-9 * sum(map(abs, flows)):
-                raise SolverError(
-                    f"the discharges sum to {sum(flows):g} m3/s, but a steady sea or one under a rigid lid cannot fill. "
-                    "Balance them, or give one boundary an elevation."
-                )
+        ranges = [discharge.extremes() for discharge in self._coefficients.discharges]
+        flows = [low for low, high in ranges if low == high]
+        alone = len(flows) == len(self._boundaries) and TestFunction(self._level) not in self._added_terms().tests
+        if alone and abs(sum(flows)) > 1e-9 * sum(map(abs, flows)):
+            raise SolverError(
+                f"the discharges sum to {sum(flows):g} m3/s, but a steady sea or one under a rigid lid cannot fill. "
+                "Balance them, or give one boundary an elevation."
+            )
 
     def _sweep(self, solver: Solver, first: bool) -> None:
         """One solve towards a steady state. The first tries free inflow, which most steady flows then keep."""

@@ -23,6 +23,8 @@ _CALM_STEPS = 10
 #: A step that changes the flow by more than this share is checked against the limit at its end too.
 _LARGE_CHANGE = 0.3
 _MOST_FAILURES, _MOST_TRIES = 5, 40
+#: A jump in the forcing is placed to within this share of the longest step.
+_SHARPEST = 1 / 64
 #: A step has collapsed if it stays under this share of the run's longest for so many steps. One that starts a sea
 #: from rest regains it far sooner.
 _COLLAPSE, _PATIENCE = 1e-4, 200
@@ -56,7 +58,7 @@ class StepControl:
         """The numbers that the next steps depend on."""
         sizes = {f"size of the flow {basin}": float(size) for basin, size in enumerate(self._sizes)}
         steps = {"automatic step": self._stable, "accurate step": self._accurate, "last step": self._last}
-        return steps | {"calm": self._calm} | sizes
+        return steps | {"calm": float(self._calm)} | sizes
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take those numbers. A checkpoint of format 1 has only the first."""
@@ -106,7 +108,7 @@ class StepControl:
         self._refused: tuple[float, Bend] | None = None
         for _ in range(_MOST_TRIES):
             dt = self._fitted(wish, t_end)
-            if not self._forcing.is_smooth(dt, model._waves.forcing_interval):
+            if dt > _SHARPEST * self._stable and not self._forcing.is_smooth(dt, model._waves.forcing_interval):
                 wish = self._accurate = dt / 2
                 continue
             try:
@@ -117,8 +119,10 @@ class StepControl:
             except _Rejected as rejection:
                 wish = self._accurate = rejection.step
             except SolverError as error:
-                if (failures := failures + 1) == _MOST_FAILURES or self._short_steps >= _PATIENCE:
+                if self._short_steps >= _PATIENCE:
                     raise
+                if (failures := failures + 1) == _MOST_FAILURES:
+                    raise SolverError(f"{error}{model._drying_note()}") from None
                 wish = self._accurate = _MOST_SHRINKING * dt
                 self._cause = f"a longer one fails: {error}"
         raise self._collapsed(wish)
@@ -182,4 +186,6 @@ class StepControl:
     def _collapsed(self, wish: float) -> SolverError:
         model = self._model
         cause = model._limiting_place() if self._stable <= self._accurate or not self._cause else self._cause
-        return SolverError(f"the step has collapsed to {wish:.2g} s at t = {model.t:g} s: {cause}")
+        return SolverError(
+            f"the step has collapsed to {wish:.2g} s at t = {model.t:g} s: {cause}{model._drying_note()}"
+        )

@@ -20,7 +20,7 @@ from ... import (
     sqrt,
 )
 from ..keywords import check_layers_fit
-from ..rest import prisms_of
+from ..rest import prisms_of, still_depth_of
 
 #: The least that the fields and their stages take, by degree.
 _BYTES_A_PRISM = {1: 750, 2: 2250}
@@ -49,7 +49,14 @@ class Flow:
     """The mesh and the fields of the flow, in the spaces of Comblen et al. (2010), figure 1."""
 
     def __init__(
-        self, base: Mesh, layers: Expression, depth: Expression, degree: int, nonlinear: bool, gravity: Constant
+        self,
+        base: Mesh,
+        layers: Expression,
+        depth: Expression,
+        degree: int,
+        nonlinear: bool,
+        gravity: Constant,
+        rest: Function,
     ) -> None:
         self.degree, self.nonlinear, self.gravity = degree, nonlinear, gravity
         element, vertical = f"P{degree}DG", f"L{degree}DG"
@@ -58,12 +65,14 @@ class Flow:
         self.elevation = Function(self.surface_scalars, "elevation")
         self.mesh = prisms_of(base, layers, depth, self.elevation if nonlinear else None)
         #: The depth of the water as it started, which weights the 2D mode and gives its waves their speed.
-        self.still_depth = self.mesh.depth.copy("still depth") if nonlinear else self.mesh.depth
+        self.still_depth = still_depth_of(self.mesh.depth, rest) if nonlinear else self.mesh.depth
         check_layers_fit(self.mesh, _BYTES_A_PRISM[degree])
         self.scalars = FunctionSpace(self.mesh, element, vertical=vertical)
         vectors = FunctionSpace(self.mesh, element, vertical=vertical, components=2)
         self.mean_velocity = Function(surface_vectors, "mean velocity")
         self.velocity = Function(vectors, "velocity")
+        #: U without the friction of the stage in hand.
+        self.frictionless_mean = Function(surface_vectors, "frictionless mean")
         #: The force, uniform in depth, that ties the depth mean of the velocity to the 2D mode.
         self.multiplier = Function(surface_vectors, "multiplier")
         #: The volume that crosses a moving layer interface upwards, for a unit of horizontal area and of time.

@@ -104,7 +104,7 @@ class Baroclinic(Model):
             implicit_vertical_advection=implicit_vertical_advection,
         )
         super().__init__(base, f"P{degree}DG", dt, time, gravity, reference_density, step_tolerance)
-        self._flow = flow = Flow(base, layers, depth, degree, nonlinear, self.gravity)
+        self._flow = flow = Flow(base, layers, depth, degree, nonlinear, self.gravity, self._rest)
         self.mesh, self.depth, self.elevation, self.velocity = flow.mesh, flow.mesh.depth, flow.elevation, flow.velocity
         self.tracers = new_tracers(tracers, flow.scalars)
         self.inflow = dict.fromkeys(["volume", *self.tracers], 0.0)
@@ -170,7 +170,7 @@ class Baroclinic(Model):
         super().prepare()
         self._flow.reduced_gravity.assign(float(self.gravity) / float(self.reference_density))
         if self._mean_of != self.velocity.version:
-            self._stepper.take_depth_mean()
+            self._stepper.surface.take_depth_mean()
             self._mean_of = self.velocity.version
 
     def budgets(self) -> dict[str, Budget]:

@@ -93,7 +93,8 @@ def bed_drag(linear: Expression, quadratic: Expression, flow: Flow) -> Form:
 def depth_mean_constraint(flow: Flow) -> Form:
     """Ties the depth mean of u to U (Comblen et al. 2010, equations 13 and 14).
 
-    The multiplier carries every force that is uniform in depth, the gradient of the elevation included.
+    The multiplier carries every force that is uniform in depth, the gradient of the elevation included. The stepper
+    adds the friction of the stage.
     """
     force = dot(flow.multiplier, TestFunction(flow.velocity))
-    return (force + dot(flow.velocity - flow.mean_velocity, TestFunction(flow.multiplier))) * dx
+    return (force + dot(flow.velocity - flow.frictionless_mean, TestFunction(flow.multiplier))) * dx

@@ -14,20 +14,16 @@ from ... import (
     IMEX,
     Assembler,
     Constant,
-    Expression,
     Form,
     FormError,
     Function,
     InputError,
     Solver,
     TestFunction,
-    as_vector,
-    derivative,
     dP,
     dx,
     equation,
     inner,
-    max_value,
     replace,
 )
 from . import momentum
@@ -93,20 +89,18 @@ def mass(value: Any, unknown: Function) -> Form:
     return inner(value, TestFunction(unknown)) * dx
 
 
-def _damping_of(stiff: Form, flow: Flow) -> tuple[Solver | None, Expression]:
-    """The rate at which some 3D terms damp a current that is uniform in depth, and the solver that finds it."""
-    rate, shift = Function(flow.surface_scalars, "damping"), Function(flow.mean_velocity.space)
-    shifted, slopes = replace(stiff, {flow.velocity: flow.velocity + shift}), Form()
-    for axis in ([1, 0], [0, 1]):
-        along = replace(shifted, {TestFunction(flow.velocity): as_vector(axis) * TestFunction(rate)})
-        slopes += derivative(along, shift, Function(shift.space).interpolate(axis))
-    if not slopes:
-        return None, 0
-    return Solver(mass(flow.column * rate, rate) - slopes / 2, rate, name="mean damping"), max_value(rate, 0)
+def stiff_terms(form: Form, flow: Flow) -> Form:
+    """The implicit terms of the 3D velocity that have no 2D half of their own, such as the bed's drag."""
+    stiff = terms_of(form, flow.velocity, True)
+    return stiff.without(*(name for name in stiff.terms if TestFunction(flow.mean_velocity) in form.terms[name].tests))
 
 
 class SurfaceStages:
-    """The 2D mode, forced by the depth mean of the 3D terms."""
+    """The 2D mode, forced by the depth mean of the 3D terms.
+
+    Its waves are solved with the last stage's friction, the depth mean of the stiff terms. The columns then put their
+    own in its place (Douglas' splitting). So U loses just what the bed takes from u, at any step.
+    """
 
     def __init__(
         self, flow: Flow, form: Form, acceleration: Function, weights: Weights, weight: Constant, tolerance: float
@@ -118,23 +112,21 @@ class SurfaceStages:
         self._history = [flow.barotropic.like("stage") for _ in range(weights.count)]
         self._rates = rate, own_rate, rise = Function(u.space), Function(u.space), Function(eta.space)
 
-        # The depth mean of an implicit 3D term is explicit here, unless the term has a 2D half of its own.
-        stiff = terms_of(form, flow.velocity, True)
-        stiff = stiff.without(*(name for name in stiff.terms if TestFunction(u) in form.terms[name].tests))
-        self._damping, damping = _damping_of(stiff, flow)
-        # So that it is stable at any step, its damping of a change in U is implicit, and taken back explicitly.
-        held = flow.still_depth * damping * (u - self.velocity.start)
-        forcing = mass(flow.column * rate, rate) - mass(acceleration, rate) + retested(stiff, flow.velocity, rate)
-        forcing += mass(flow.still_depth * own_rate - held, own_rate) + retested(terms_of(form, u, False), u, own_rate)
+        self._friction = friction = Function(u.space, "friction")
+        stiff = retested(stiff_terms(form, flow), flow.velocity, friction)
+        self._find_friction = Solver(mass(flow.column * friction, friction) + stiff, friction, name="mean friction")
+        self._mean = Solver(mass(flow.column * u, u) - mass(flow.velocity, u), u, name="depth mean")
+
+        forcing = mass(flow.column * rate, rate) - mass(acceleration, rate)
+        forcing += mass(flow.still_depth * own_rate, own_rate) + retested(terms_of(form, u, False), u, own_rate)
         forcing += mass(rise, rise) + retested(terms_of(form, eta, False), eta, rise)
         self._force = Solver(forcing, self._rates, name="2D forcing")
 
         at_solution: dict[Any, Any] = {u: solved.velocity, eta: solved.elevation}
         waves = [replace(terms_of(form, unknown, True), at_solution) for unknown in (u, eta)]
-        system = mass(flow.still_depth * (solved.velocity - self.velocity.known), solved.velocity)
+        system = mass(flow.still_depth * (solved.velocity - self.velocity.known - weight * friction), solved.velocity)
         system += mass(solved.elevation - self.elevation.known, solved.elevation)
         system += weight * (retested(waves[0], u, solved.velocity) + retested(waves[1], eta, solved.elevation))
-        system += weight * mass(replace(held, at_solution), solved.velocity)
         self.waves = Solver(
             system, [solved.velocity, solved.elevation], method="krylov", tolerance=tolerance, name="2D mode"
         )
@@ -145,8 +137,8 @@ class SurfaceStages:
 
     def force(self, stage: int) -> None:
         """Take the explicit rates of a stage."""
-        if not stage and self._damping:
-            self._damping.solve()
+        if not stage:
+            self._find_friction.solve()
         self._force.solve()
         self.velocity.explicit[stage].assign_sum([(1, self._rates[0]), (1, self._rates[1])])
         self.elevation.explicit[stage].assign(self._rates[2])
@@ -175,14 +167,23 @@ class SurfaceStages:
 
     def move(self, stage: int, dt: float) -> None:
         """Make the solved stage the state, which moves the mesh."""
-        flow = self.flow
+        flow, weight = self.flow, dt * self.weights.implicit[stage, stage]
         flow.mean_velocity.assign(self._solved.velocity)
-        flow.elevation.assign_sum(
-            [(1, self.elevation.known), (dt * self.weights.implicit[stage, stage], self._wave_rise)]
-        )
-        self.velocity.deduce(stage, dt, flow.mean_velocity)
+        flow.frictionless_mean.assign_sum([(1, self._solved.velocity), (-weight, self._friction)])
+        flow.elevation.assign_sum([(1, self.elevation.known), (weight, self._wave_rise)])
         if stage < self.weights.count:
             self.elevation.implicit[stage - 1].assign(self._wave_rise)
+
+    def take_depth_mean(self) -> None:
+        """Set U from the 3D velocity."""
+        self._mean.solve()
+
+    def deduce(self, stage: int, dt: float) -> None:
+        """Take U and the friction from the solved columns, and keep the stage's implicit rate."""
+        flow, rate = self.flow, 1 / (dt * self.weights.implicit[stage, stage])
+        self.take_depth_mean()
+        self._friction.assign_sum([(rate, flow.mean_velocity), (-rate, flow.frictionless_mean)])
+        self.velocity.deduce(stage, dt, flow.mean_velocity)
 
 
 class MomentumStages:
@@ -197,6 +198,7 @@ class MomentumStages:
             mass(rate, rate) + retested(terms_of(form, u, False), u, rate), rate, name="explicit momentum"
         )
         system = mass(u - self.track.known, u) + weight * terms_of(form, u, True) + momentum.depth_mean_constraint(flow)
+        system += weight * retested(stiff_terms(form, flow), u, flow.multiplier)
         self._columns = Solver(system, [u, flow.multiplier], name="implicit momentum")
 
     def force(self, stage: int) -> None:

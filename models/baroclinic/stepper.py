@@ -71,7 +71,6 @@ class Stepper:
             if flow.density in derived and balance
             else None
         )
-        self._mean = Solver(mass(flow.column * u, u) - mass(flow.velocity, u), u, name="depth mean")
         rising = retested(terms_of(form, eta), eta, flow.rising)
         self._rising = Solver(mass(flow.rising, flow.rising) + rising, flow.rising)
         self._measure_columns = Interpolator(flow.column, Function(flow.surface_scalars, "column"))
@@ -87,10 +86,6 @@ class Stepper:
         outputs = [flow.layer_flux, flow.density_range.low, flow.density_range.high, *derived]
         self._watched: list[Any] = [s for s in sources if isinstance(s, Constant | Function) and s not in outputs]
         self._diagnosed: list[int] | None = None
-
-    def take_depth_mean(self) -> None:
-        """Start the 2D mode from the 3D velocity."""
-        self._mean.solve()
 
     def diagnose(self) -> None:
         """Bring the layer flux, the density and its range up to date."""
@@ -169,7 +164,7 @@ class Stepper:
             for part in self._on_prisms:
                 part.track.predict(stage, dt)
             self._closures.solve(self._solve_columns)
-            for part in self._on_prisms:
+            for part in (self.surface, *self._on_prisms):
                 part.deduce(stage, dt)
             if on_stage:
                 on_stage(stage)

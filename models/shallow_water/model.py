@@ -42,7 +42,7 @@ from ..keywords import (
     positive,
 )
 from ..model import Budget, OnStage
-from ..rest import bed_of
+from ..rest import bed_of, still_depth_of
 from ..single_form import SingleFormModel
 from . import drying, terms
 from .openings import Opening
@@ -64,7 +64,7 @@ class ShallowWater(SingleFormModel):
     drag and viscosity implicitly.
     """
 
-    _dry_advice = "Set the elevation first. Land needs wetting_drying=True, or a `minimum_depth`."
+    _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class ShallowWater(SingleFormModel):
         #: The level that drives the flow. It is the elevation, but lies below the bed where the land is dry.
         self.water_table = self._level = level
         shore = drying.shore(self.depth, positive("film", film)) if wetting_drying else ()
-        still = self.depth.copy("still depth") if nonlinear else self.depth
+        still = still_depth_of(self.depth, self._rest) if nonlinear else self.depth
         sea = Sea(self.velocity, level, self.depth, still, self.gravity, nonlinear, flux == "centred", *shore)
         self._sea, self._column = sea, sea.column
         self._shown = -1 if wetting_drying else 0

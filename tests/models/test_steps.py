@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from formlang.models import Baroclinic, NonHydrostatic, ShallowWater, load_checkpoint, munk_anderson, save_checkpoint
+from formlang.models import Baroclinic, NonHydrostatic, ShallowWater, load_checkpoint, save_checkpoint
 from formlang.models.verification.baroclinic_accuracy import time_orders
 
 import formlang as fl
@@ -95,10 +95,10 @@ def test_friction_takes_energy_at_any_step(dt, viscosity):
 
 
 def test_a_closure_keeps_the_second_order():
-    assert (
-        min(time_orders(vertical_viscosity=munk_anderson(cap=1), vertical_diffusivity=munk_anderson(cap=1)).values())
-        > 1.8
-    )
+    def closure(model):
+        return 0.05 + 500 * fl.inner(fl.dz(model.velocity), fl.dz(model.velocity))
+
+    assert min(time_orders(vertical_viscosity=closure, vertical_diffusivity=closure).values()) > 1.9
 
 
 @pytest.mark.parametrize("kind", [ShallowWater, Baroclinic])
@@ -159,7 +159,7 @@ def test_the_density_follows_its_constants_and_the_bed_is_not_lost_in_a_derivati
     slope.assign(-0.4)
     assert ocean.density.extremes() == pytest.approx((-4, -4))
     with pytest.raises(fl.FormError, match="cannot follow"):
-        fl.derivative(ocean.equations["free surface"], bed)
+        fl.derivative(ocean.equations.form, bed)
     sea = ShallowWater(base, depth=bed, quadratic_drag=0.01)
     sea.velocity.interpolate([2, 0])
     slopes = fl.assemble(fl.derivative(sea.equations["quadratic drag"], bed))
