@@ -10,6 +10,7 @@ from ..arrays import Floats
 
 #: Forcing may leave the parabola through the ends and the middle of a step by this share of its change.
 _SMOOTH = 0.1
+_BISECTIONS = 12
 
 
 class ForcingWatch:
@@ -21,7 +22,17 @@ class ForcingWatch:
         self._timed = [split_time_derivatives(term)[1] for term in form.terms.values() if time in term.sources]
         self._residuals: list[Assembler] = []
 
-    def is_smooth(self, dt: float, interval: float) -> bool:
+    def until_event(self, dt: float, interval: float) -> float:
+        """`dt`, or as much of it as has smooth forcing. At a jump that is a very short step across it."""
+        if self._is_smooth(dt, interval):
+            return dt
+        good, bad = 0.0, dt
+        for _ in range(_BISECTIONS):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if self._is_smooth(middle, interval) else (good, middle)
+        return good or bad
+
+    def _is_smooth(self, dt: float, interval: float) -> bool:
         """Whether the forcing has no event in the next `dt`. It is looked at five times, or once in each `interval`.
 
         A term that holds the time itself must be assembled, which pays only in a step longer than the interval.

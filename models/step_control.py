@@ -23,8 +23,6 @@ _CALM_STEPS = 10
 #: A step that changes the flow by more than this share is checked against the limit at its end too.
 _LARGE_CHANGE = 0.3
 _MOST_FAILURES, _MOST_TRIES = 5, 40
-#: A jump in the forcing is placed to within this share of the longest step.
-_SHARPEST = 1 / 64
 #: A step has collapsed if it stays under this share of the run's longest for so many steps. One that starts a sea
 #: from rest regains it far sooner.
 _COLLAPSE, _PATIENCE = 1e-4, 200
@@ -107,10 +105,7 @@ class StepControl:
         wish = min(self._stable, self._accurate)
         self._refused: tuple[float, Bend] | None = None
         for _ in range(_MOST_TRIES):
-            dt = self._fitted(wish, t_end)
-            if dt > _SHARPEST * self._stable and not self._forcing.is_smooth(dt, model._waves.forcing_interval):
-                wish = self._accurate = dt / 2
-                continue
+            dt = self._forcing.until_event(self._fitted(wish, t_end), model._waves.forcing_interval)
             try:
                 with model._undoing():
                     self._judge(dt, self._try(dt))
@@ -186,6 +181,5 @@ class StepControl:
     def _collapsed(self, wish: float) -> SolverError:
         model = self._model
         cause = model._limiting_place() if self._stable <= self._accurate or not self._cause else self._cause
-        return SolverError(
-            f"the step has collapsed to {wish:.2g} s at t = {model.t:g} s: {cause}{model._drying_note()}"
-        )
+        cause += model._drying_note()
+        return SolverError(f"the step has collapsed to {wish:.2g} s at t = {model.t:g} s: {cause}")

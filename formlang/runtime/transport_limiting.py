@@ -24,6 +24,8 @@ _SOURCE_MARGIN = 1.25
 _NO_SIGN = 1e-6
 #: How far beyond its reach a mean looks for room. The stages of an explicit step spread an error by a cell each.
 _FURTHER = 8
+#: Water may come from any cell that shares a corner, which is up to this many faces away.
+_AROUND_A_CORNER = 4
 
 
 class TransportLimiter:
@@ -64,7 +66,9 @@ class TransportLimiter:
         patches = self._patches
         patches.ranges(self._ranges)
         if self._seen[0] != self.field.version and self._seen[1] == self.high.version:
-            self._remember(self._ranges)
+            planes = patches.planes(2)
+            planes[:] = self._ranges
+            self._remember(spread(patches.highest, planes, patches.planes(2), _AROUND_A_CORNER))
         self._seen = self.field.version, self.high.version
         self._widen_by_inflow()
         self._first_mixing = self._mixing and patches.read(self._mixing()).copy()
