@@ -11,6 +11,7 @@ from .. import (
     Function,
     FunctionSpace,
     Solver,
+    SolverError,
     TestFunction,
     TimeStepper,
     TransportLimiter,
@@ -18,7 +19,6 @@ from .. import (
     equation,
     implicit,
     replace,
-    restoring,
     split_time_derivatives,
 )
 
@@ -47,7 +47,7 @@ class TracerBounds:
 
     def state(self) -> dict[str, Function]:
         """The bounds, which the next step depends on."""
-        fields = {}
+        fields: dict[str, Function] = {}
         for tracer, limiter in self._limiters.items():
             limiter.record()
             fields |= {f"lower bound of {tracer.name}": limiter.low, f"upper bound of {tracer.name}": limiter.high}
@@ -103,14 +103,19 @@ class _Sources:
         for tracer, after in self._after.items():
             after.assign(self._before[tracer])
         end = float(self._time)
-        with restoring([self._time]):
-            self._time.assign(start + dt / 2)
+        try:
             if self._rise:
+                self._time.assign(start + dt / 2)
                 self._rise.solve()
             self._time.assign(start)
             self._stepper.forget()
             self._stepper.step(dt)
-        self._time.assign(end)
+        except SolverError:
+            # Terms that hold only beside the transport give no bounds, and the step itself stands.
+            for tracer, after in self._after.items():
+                after.assign(tracer)
+        finally:
+            self._time.assign(end)
         return [(c, self._before[c], after, self._at_zero[c].drains_nothing()) for c, after in self._after.items()]
 
 

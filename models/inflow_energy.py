@@ -66,7 +66,8 @@ class InflowEnergy:
         """Take the limits from the current flow."""
         self._sums = self._sums or Assembler(self._form, name="inflow energy")
         first, second = self._sums()
-        entering, brought, leaving, carried = (np.bincount(basins, part) for part in (*first.T, second[:, 0]))
+        sums: list[Any] = [np.bincount(basins, part) for part in (*first.T, second[:, 0])]
+        entering, brought, leaving, carried = sums
         fastest = np.zeros_like(entering)
         np.maximum.at(fastest, basins, _over(second[:, 2], second[:, 1]))
         through = _over(leaving, np.maximum(entering, leaving))

@@ -33,14 +33,12 @@ from .bounds import TracerBounds
 from .coefficients import Coefficients
 from .inflow_energy import InflowEnergy
 from .keywords import positive
-from .rest import at_corners, basins_of, place_of, vertex_means
+from .rest import basins_of, dry_place, vertex_means
 from .step_control import StepControl
 from .step_limits import TermRate, WaveTimes
 
 #: The rate of the terms that a user has added is found again after so many steps.
 _RATE_INTERVAL = 10
-#: A failure mentions a column that is left with this share of its water.
-_NEARLY_DRY = 0.1
 OnStage = Callable[[int], None] | None
 
 
@@ -221,7 +219,7 @@ class Model(Clocked):
         """The longest step that the explicit terms allow in the current state, those that you have added too."""
         self.prepare()
         if not 0 <= (rate := self._find_rates().extremes()[1]) < np.inf:
-            dry = self._dry_place()
+            dry = dry_place(self._column, self.base)
             cause = f"the column over {dry}, has run dry. {self._dry_advice}" if dry else "the state is not finite."
             raise SolverError(f"at t = {self.t:g} s {cause}")
         if self._added_rate is None or self.steps % _RATE_INTERVAL == 0:
@@ -326,8 +324,10 @@ class Model(Clocked):
         self._coefficients.refresh()
         if self._checked != (self._rest.version, self.depth.version):
             self._follow_rest()
-            if dry := self._dry_place():
-                raise InputError(f"the column over {dry}, has no water. Set the elevation first. {self._dry_advice}")
+            if dry := dry_place(self._column, self.base):
+                raise InputError(
+                    f"the column over {dry}, has no thickness. Set the elevation first. {self._dry_advice}"
+                )
             celerity = sqrt(self.gravity * max_value(self._still_depth, 0))
             self._waves = WaveTimes(self.base, celerity, max(1, self.elevation.space.degree))
             self._checked = self._rest.version, self.depth.version
@@ -356,30 +356,6 @@ class Model(Clocked):
         """Waves leave into a sea that stays as it started, unless its level is given."""
         unknown = boundary.kind == "radiation" and boundary.elevation is None
         return replace(boundary, elevation=self._rest) if unknown else boundary
-
-    def _dry_place(self) -> str | None:
-        """The shallowest column, if it has no water."""
-        columns = at_corners(self._column, self.base).min(1)
-        cell = int(columns.argmin())
-        return None if columns[cell] > 0 else f"{place_of(self.base, cell)}, {columns[cell]:.3g} m deep"
-
-    def _limiting_place(self) -> str:
-        """Why the stability limit is what it is."""
-        rates = self._find_rates().values.reshape(len(self.base.triangles), -1).max(1)
-        if (self._added_rate or 0) > rates.max():
-            return f"the terms {list(self._added_terms().terms)} act at a rate of {self._added_rate:.2g} /s."
-        cell = int(rates.argmax())
-        column = at_corners(self._column, self.base)[cell].min()
-        speed = max(map(abs, self.velocity.extremes()))
-        place = place_of(self.base, cell)
-        return f"it is set by {place}, where the water is {column:.2g} m deep. The flow reaches {speed:.3g} m/s."
-
-    def _drying_note(self) -> str:
-        """A sentence on the column that has lost most of its water, if one has."""
-        left = (at_corners(self._column, self.base) / at_corners(self._still_depth, self.base)).min(1)
-        cell = int(left.argmin())
-        note = f" The column over {place_of(self.base, cell)}, is running dry. {self._dry_advice}"
-        return note if left[cell] < _NEARLY_DRY else ""
 
     def _brake_jets(self, level: Expression, measure: Any) -> None:
         """Limit the kinetic energy that flows in where the elevation is given."""

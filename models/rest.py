@@ -69,3 +69,10 @@ def prisms_of(
 def place_of(base: Mesh, cell: int) -> str:
     """How a message names a triangle."""
     return f"triangle {cell}, at {tuple(base.points[base.triangles[cell]].mean(0).round(3).tolist())}"
+
+
+def dry_place(column: Expression, base: Mesh) -> str | None:
+    """The shallowest column, if it has no water."""
+    columns = at_corners(column, base).min(1)
+    cell = int(columns.argmin())
+    return None if columns[cell] > 0 else f"{place_of(base, cell)}, {columns[cell]:.3g} m deep"

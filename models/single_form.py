@@ -105,7 +105,7 @@ class SingleFormModel(Model):
         if alone and abs(sum(flows)) > 1e-9 * sum(map(abs, flows)):
             raise SolverError(
                 f"the discharges sum to {sum(flows):g} m3/s, but a steady sea or one under a rigid lid cannot fill. "
-                "Balance them, or give one boundary an elevation."
+                "They must balance, unless a boundary has an elevation."
             )
 
     def _sweep(self, solver: Solver, first: bool) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from .. import SolverError
 from ..timekeeping import next_step
 from .forcing_watch import ForcingWatch
+from .rest import at_corners, place_of
 from .step_errors import Bend, BendMeter, sampling_of
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ _MOST_FAILURES, _MOST_TRIES = 5, 40
 #: A step has collapsed if it stays under this share of the run's longest for so many steps. One that starts a sea
 #: from rest regains it far sooner.
 _COLLAPSE, _PATIENCE = 1e-4, 200
+#: A failure mentions a column that is left with this share of its water.
+_NEARLY_DRY = 0.1
 
 
 class _Rejected(Exception):
@@ -117,7 +120,7 @@ class StepControl:
                 if self._short_steps >= _PATIENCE:
                     raise
                 if (failures := failures + 1) == _MOST_FAILURES:
-                    raise SolverError(f"{error}{model._drying_note()}") from None
+                    raise SolverError(f"{error}{_drying_note(model)}") from None
                 wish = self._accurate = _MOST_SHRINKING * dt
                 self._cause = f"a longer one fails: {error}"
         raise self._collapsed(wish)
@@ -180,6 +183,25 @@ class StepControl:
 
     def _collapsed(self, wish: float) -> SolverError:
         model = self._model
-        cause = model._limiting_place() if self._stable <= self._accurate or not self._cause else self._cause
-        cause += model._drying_note()
+        cause = _limiting_place(model) if self._stable <= self._accurate or not self._cause else self._cause
+        cause += _drying_note(model)
         return SolverError(f"the step has collapsed to {wish:.2g} s at t = {model.t:g} s: {cause}")
+
+
+def _limiting_place(model: "Model") -> str:
+    """Why the stability limit is what it is."""
+    base = model.base
+    rates = model._find_rates().values.reshape(len(base.triangles), -1).max(1)
+    if (model._added_rate or 0) > rates.max():
+        return f"the terms {list(model._added_terms().terms)} act at a rate of {model._added_rate:.2g} /s."
+    cell, speed = int(rates.argmax()), max(map(abs, model.velocity.extremes()))
+    column = at_corners(model._column, base)[cell].min()
+    return f"it is set by {place_of(base, cell)}, {column:.2g} m deep. The flow reaches {speed:.3g} m/s."
+
+
+def _drying_note(model: "Model") -> str:
+    """A sentence on the column that has lost most of its water, if one has."""
+    left = (at_corners(model._column, model.base) / at_corners(model._still_depth, model.base)).min(1)
+    cell = int(left.argmin())
+    note = f" The column over {place_of(model.base, cell)}, is running dry. {model._dry_advice}"
+    return note if left[cell] < _NEARLY_DRY else ""

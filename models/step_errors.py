@@ -61,8 +61,9 @@ def sampling_of(scheme: Tableau | IMEX) -> Sampling:
     order = 1 + next(k for k, error in enumerate(errors) if abs(error) > 1e-9)
     misses = np.abs(np.where(c > 0, b @ c - a @ c / np.where(c > 0, c, 1), 0))
     stage = int(misses.argmax())
-    place = (stage, c[stage], misses[stage]) if misses[stage] > 1e-9 else (None, 0.5, 0.25)
-    return Sampling(*place, order, abs(errors[order - 1]))
+    if misses[stage] < 1e-9:
+        return Sampling(None, 0.5, 0.25, order, abs(errors[order - 1]))
+    return Sampling(stage, c[stage], misses[stage], order, abs(errors[order - 1]))
 
 
 class Bend(NamedTuple):
@@ -130,7 +131,8 @@ class BendMeter:
         candidates = [("flow", bend, change, size)]
         for name, sums in self._tracers.items():
             (low, high), parts = self._model.tracers[name].extremes(), np.sqrt(self._by_basin(sums))
-            candidates.append((f"tracer {name!r}", *parts[:2], (high - low) * np.sqrt(water[0]) + _NOISE * parts[2]))
+            scale = (high - low) * np.sqrt(water[0]) + _NOISE * parts[2]
+            candidates.append((f"tracer {name!r}", parts[0], parts[1], scale))
         name, angle, amount = max((_worst(*candidate) for candidate in candidates), key=lambda found: found[1])
         return Bend(name, angle, amount, float(_over(change, size).max()), sizes)
 

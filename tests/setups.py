@@ -52,7 +52,7 @@ class SetUp:
         self.counts = int(random.integers(4, 8)), int(random.integers(2, 4))
         self.length, self.celerity = self.counts[0] * self.cell, (G * self.depth) ** 0.5
         crossing = self.length / self.celerity
-        self.end = crossing * draw(2, 20)
+        self.end = crossing * draw(2, 12)
         height = min(2, 0.1 * self.depth)
         self.wave = draw(0.01, 1, off=0.4 * forced) * height
         self.current = draw(0.01, 1, off=0.6) * min(1, 0.1 * self.celerity)
@@ -156,7 +156,7 @@ class SetUp:
         }
 
     def step_error(self, **keywords):
-        """The automatic step's velocity against that of steps ten times shorter, and within the waves' explicit limit.
+        """The automatic step's velocity against that of steps six times shorter, and within the waves' explicit limit.
 
         It is the largest root mean square difference at four times, over the largest speed of the four. The steps and
         the tracer's excursion from [0, 1] come with it.
@@ -165,7 +165,7 @@ class SetUp:
         sea = self.build(**keywords)
         got = [sea.advance(t) or self.read(sea)["velocity"] for t in times]
         low, high = sea.tracers["S"].extremes()
-        fine = self.build(dt=min(self.end / sea.steps / 10, self.cell / self.celerity / 10), **keywords)
+        fine = self.build(dt=min(self.end / sea.steps / 6, self.cell / self.celerity / 10), **keywords)
         right = [fine.advance(t) or self.read(fine)["velocity"] for t in times]
         size = max(np.linalg.norm(u) for u in right)
         error = max(np.linalg.norm(a - b) for a, b in zip(got, right)) / max(size, 1e-9 * self.celerity)

@@ -206,7 +206,8 @@ class SparseSolver:
         """Shift each conserved unknown by the constant that makes its equations sum to zero."""
         for part in self._conserved:
             shift = np.zeros_like(state)
-            shift[part] = 1e-7 * np.abs(state[part]).max() * ~self._fixed[part]
+            # Near zero the unknown's own size is no guide: the probe must stand clear of the terms' rounding.
+            shift[part] = max(1e-7 * np.abs(state).max(), 1e5 * self._absolute_tolerance) * ~self._fixed[part]
             totals = []
             for trial in (state, state + shift):
                 self._set(trial)

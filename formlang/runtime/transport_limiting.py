@@ -1,6 +1,7 @@
 """The limiter for a field that a flow carries: local bounds on its means too, with inflow, mixing and sources."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,6 @@ class TransportLimiter:
         self._ranges = self._patches.planes(2)
         self._inflow = [_Inflow(self._patches, tag, value) for tag, value in (inflow or {}).items()]
         self._mixing = None if mixing is None or shared else Interpolator(mixing, Function(self._patches.space))
-        self._signs: tuple[Function, Assembler] | None = None
         self._seen = -1, 0
 
     def record(self) -> None:
@@ -71,17 +71,18 @@ class TransportLimiter:
             self._remember(spread(patches.highest, planes, patches.planes(2), _AROUND_A_CORNER))
         self._seen = self.field.version, self.high.version
         self._widen_by_inflow()
-        self._first_mixing = self._mixing and patches.read(self._mixing()).copy()
+        if self._mixing:
+            self._first_mixing = patches.read(self._mixing()).copy()
 
     def allow(self, before: Function, after: Function, *, positive: bool = False) -> None:
         """Widen this step's bounds by what sources alone would make of the field: `after`, from `before`.
 
         With `positive`, for sources that cannot drain what is not there, a field that is not negative stays so.
         """
-        patches, (change, weigh) = self._patches, self._signs or self._sign_test()
+        patches, (change, weak, weigh) = self._patches, self._sign_test
         change.assign_sum([(1, after), (-1, before)])
         # A source on a face or in part of a cell moves some nodes the wrong way, so its weak form gives the sign.
-        weak = weigh()
+        weigh(weak)
         pushes = np.array([patches.over_nodes(sign * patches.nodal(weak)) for sign in (1, -1)])
         reached = patches.nodal(before) + _SOURCE_MARGIN * patches.nodal(change)
         ends = np.array([patches.over_nodes(sign * reached) for sign in (1, -1)])
@@ -119,15 +120,14 @@ class TransportLimiter:
         for inflow in self._inflow:
             inflow.widen(self._ranges)
 
-    def _sign_test(self) -> Any:
+    @cached_property
+    def _sign_test(self) -> tuple[Function, Function, Assembler]:
         space = self.field.space
         if isinstance(self._patches, Cells):
             # The functions of degree 1 are nowhere negative.
             space = FunctionSpace(space.mesh, "P1DG", vertical="L1DG" if space.mesh.extruded else None)
         change, weak = Function(self.field.space), Function(space)
-        assembler = Assembler(change * TestFunction(weak) * dx, name="signs of sources")
-        self._signs = change, lambda: assembler(weak)
-        return self._signs
+        return change, weak, Assembler(change * TestFunction(weak) * dx, name="signs of sources")
 
 
 class _Inflow:
@@ -136,12 +136,10 @@ class _Inflow:
     def __init__(self, patches: Patches, tag: Any, value: Expression) -> None:
         self._patches, outside = patches, Function(patches.field.space, f"value at {tag}")
         shares = np.abs(patches.nodal(Assembler(TestFunction(outside) * ds(tag))(outside)))
+        self._nodes = self._owners = np.nonzero(shares > _NO_SIGN * patches.over_nodes(shares))
         if isinstance(patches, Cells):
-            on_boundary = shares > _NO_SIGN * patches.over_nodes(shares)
-            self._nodes = block, layer, _, _, lane = np.nonzero(on_boundary)
+            block, layer, _, _, lane = self._nodes
             self._owners = block, layer, 0 * block, 0 * block, lane
-        else:
-            self._nodes = self._owners = np.nonzero(shares > _NO_SIGN * patches.over_nodes(shares))
         self._evaluate = Interpolator(value, outside)
 
     def widen(self, ranges: Floats) -> None:

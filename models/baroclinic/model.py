@@ -41,6 +41,7 @@ from ..keywords import (
     positive,
 )
 from ..model import Budget, Model, OnStage
+from ..rest import dry_place
 from ..seawater import density_of
 from . import momentum, surface, transport
 from .diffusion import horizontal_diffusion, vertical_diffusion
@@ -183,7 +184,7 @@ class Baroclinic(Model):
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         fields, numbers = super().state()
         # A model over a bed above the datum has no water until a checkpoint is loaded into it.
-        mean = self._flow.mean_velocity if self._dry_place() else self.mean_velocity
+        mean = self._flow.mean_velocity if dry_place(self._column, self.base) else self.mean_velocity
         return {**fields, "mean velocity": mean}, numbers
 
     def resume(self, numbers: Mapping[str, float]) -> None:

@@ -164,7 +164,8 @@ class Stepper:
             for part in self._on_prisms:
                 part.track.predict(stage, dt)
             self._closures.solve(self._solve_columns)
-            for part in (self.surface, *self._on_prisms):
+            self.surface.deduce(stage, dt)
+            for part in self._on_prisms:
                 part.deduce(stage, dt)
             if on_stage:
                 on_stage(stage)

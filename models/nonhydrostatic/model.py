@@ -176,7 +176,7 @@ class NonHydrostatic(SingleFormModel):
         lag, level = self._lagged(), self._mean_surface_pressure()
         self._inverse_step.assign(1e-12)
         self._lead.assign(0)
-        self._trend.assign_sum([])
+        self._trend_step = 0.0
         with restoring(unknowns):
             sweep, last_gain, mark = 0, 0, np.inf
             while sweep - last_gain < _PATIENCE:
@@ -206,7 +206,7 @@ class NonHydrostatic(SingleFormModel):
 
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         fields, numbers = super().state()
-        fields |= {field.name: field for field in (self._trend, *self._vertical_closures)}
+        fields |= {field.name: field for field in (self._fluid.trend, *self._vertical_closures)}
         return fields, numbers | {"step of the trend": self._trend_step}
 
     def resume(self, numbers: Mapping[str, float]) -> None:
@@ -244,8 +244,7 @@ class NonHydrostatic(SingleFormModel):
         waves = sqrt(self.gravity * self._column / (2 * CellVolume(self.base))) / _SHORTEST_STABILISATION
         rate = 4 * min_value(self._inverse_step, waves) + absolute(rotation[2])
         self._times = terms.stabilisation_times(viscosity, rate, fluid)
-        #: The pressure's rise in the last step, from which it is extrapolated for the stabilisation.
-        self._trend, self._start_pressure = (Function(fluid.scalars, "pressure trend") for _ in range(2))
+        self._start_pressure = Function(fluid.scalars)
         self._lead, self._trend_step = Constant(0.0, "lead"), 0.0
 
     def _add_forces(self, wind: Coefficient, air_pressure: Coefficient, tide: Coefficient) -> None:
@@ -312,11 +311,8 @@ class NonHydrostatic(SingleFormModel):
         """What updates the fields that the terms take from the last state, but for those that are `kept`."""
         derived = {**self._coefficients.derived, self._fluid.times: self._times}
         updates = [Interpolator(value, field) for field, value in derived.items() if field not in kept]
-        project = Solver(
-            terms.projection(self.pressure + self._lead * self._trend, self._fluid),
-            self._fluid.projection,
-            name="projection",
-        )
+        projection = terms.projection(self._lead, self._inverse_step, self._fluid)
+        project = Solver(projection, self._fluid.projection, name="projection")
 
         def lag() -> None:
             for update in updates:
@@ -354,8 +350,7 @@ class NonHydrostatic(SingleFormModel):
 
     def _step(self, dt: float, on_stage: OnStage = None) -> None:
         self._inverse_step.assign(1 / dt)
-        # To the middle of the step, but never far: a short step's rise is mostly the pressure settling.
-        self._lead.assign(min(dt / 2 / self._trend_step, 1) if self._trend_step else 0)
+        self._lead.assign(self._trend_share(dt) / 2)
         first = {field: field.copy() for field in self._stepper.unknowns if self._closures}
         start = self.t
 
@@ -378,8 +373,14 @@ class NonHydrostatic(SingleFormModel):
 
     def _keep_step(self, start: float, dt: float) -> None:
         super()._keep_step(start, dt)
-        self._trend.assign_sum([(1, self.pressure), (-1, self._start_pressure)])
+        # The mean with the older trend damps a pressure that alternates from step to step.
+        trend = self._fluid.trend
+        trend.assign_sum([(self._trend_share(dt) / 2, trend), (0.5, self.pressure), (-0.5, self._start_pressure)])
         self._trend_step = dt
+
+    def _trend_share(self, dt: float) -> float:
+        """How much of the trend a step has. Never more than all: a short step's rise is the pressure settling."""
+        return min(dt / self._trend_step, 1) if self._trend_step else 0.0
 
     def _undoing(self) -> AbstractContextManager[None]:
         return restoring([*self._stepper.unknowns, *self._vertical_closures, self.time])

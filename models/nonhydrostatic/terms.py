@@ -32,6 +32,7 @@ from ... import (
     grad_h,
     inner,
     max_value,
+    min_value,
     sqrt,
 )
 from ..boundaries import boundary_state
@@ -55,6 +56,8 @@ class Fluid:
         #: The continuous part of the pressure gradient, and the times by which the rest is weighted.
         self.projection = Function(vectors, "projected gradient")
         self.times = Function(FunctionSpace(mesh, "P0", vertical="L0", components=2), "stabilisation")
+        #: The pressure's recent rise in a step.
+        self.trend = Function(self.scalars, "pressure trend")
 
     @property
     def column(self) -> Expression:
@@ -91,10 +94,14 @@ def carried_divergence(value: Expression, field: Function, fluid: Fluid) -> Form
     return sliver * ds_t - value * dot(fluid.carrying_velocity, grad(q)) * dx
 
 
-def projection(pressure: Expression, fluid: Fluid) -> Form:
-    """Defines the projected gradient of a pressure, with a lumped mass."""
-    s = TestFunction(fluid.projection)
-    return dot(fluid.projection, s) * CellVolume(fluid.mesh) / 6 * dP - dot(grad(pressure), s) * dx
+def projection(lead: Expression, inverse_step: Expression, fluid: Fluid) -> Form:
+    """Defines the projected pressure gradient, with a lumped mass, `lead` times the trend ahead.
+
+    The extrapolation is stable while the stabilisation's time is under about ten steps, and fades beyond three.
+    """
+    s, fading = TestFunction(fluid.projection), min_value(1, 3 / (inverse_step * fluid.times[0]))
+    gradient = grad(fluid.pressure) + lead * fading * grad(fluid.trend)
+    return dot(fluid.projection, s) * CellVolume(fluid.mesh) / 6 * dP - dot(gradient, s) * dx
 
 
 def stabilisation_times(viscosity: Expression, rate: Expression, fluid: Fluid) -> Expression:

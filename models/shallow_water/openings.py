@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ... import Assembler, Constant, Expression, Form, Function, TestFunction, dot, max_value, replace, sqrt
+from ... import Constant, Expression, Form, Function, TestFunction, assemble, dot, max_value, replace, sqrt
 from ..boundaries import boundary_state
 from .sea import Sea
 
@@ -18,13 +18,12 @@ class Opening:
         self._level, self._start_level = sea.level, Function(sea.level.space, f"level at {tag}")
         self._section = Constant(1.0, f"section of {tag}")
         self._column = replace(sea.column, {sea.level: self._start_level})
-        self._wetted, self._measure_section = self._column * sea.ds(tag), None
+        self._wetted = self._column * sea.ds(tag)
 
     def share_discharge(self) -> None:
         """Take the depths from the current level."""
         self._start_level.assign(self._level)
-        self._measure_section = self._measure_section or Assembler(self._wetted, name="section")
-        self._section.assign(self._measure_section())
+        self._section.assign(assemble(self._wetted))
 
     def _state(self, sea: Sea) -> tuple[Expression, Expression]:
         elevation, velocity, discharge = self._data

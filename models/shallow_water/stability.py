@@ -53,7 +53,8 @@ class StepLimit:
         if isinstance(scheme, Tableau) and not scheme.is_explicit:
             return
         self._explicit = isinstance(scheme, Tableau)
-        share = Constant(1 / _reach(scheme) if self._explicit else 1) * TestFunction(self.rates) / CellVolume(mesh)
+        reach = Constant(_reach(scheme) if isinstance(scheme, Tableau) else 1)
+        share = TestFunction(self.rates) / (reach * CellVolume(mesh))
         celerity, speed = sqrt(sea.gravity * sea.column), sqrt(dot(u, u))
         signal = celerity + speed if self._explicit else max_value(speed, celerity / SURFACE_WAVE_RATIO)
         for diffusivity in diffusivities:

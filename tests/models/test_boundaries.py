@@ -60,7 +60,7 @@ def test_a_discharge_is_shared_by_the_water_that_is_there(kind):
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_lake_above_the_datum_stays_behind_a_radiating_boundary(kind):
     sea = kind(fl.rectangle_mesh(4, 1, 2e3, 500), depth=-100, boundaries={"west": {"radiation": True}}, **MODELS[kind])
-    with pytest.raises(fl.InputError, match=r"has no water\. Set the elevation first"):
+    with pytest.raises(fl.InputError, match=r"has no thickness\. Set the elevation first"):
         sea.step()
     sea.elevation.interpolate(105)
     sea.advance(1000)

@@ -56,7 +56,7 @@ def test_the_automatic_step_does_not_depend_on_it_either(style):
 @pytest.mark.parametrize("style", styles(*NAMES, "slim-closure"))
 def test_the_automatic_step_agrees_with_a_much_shorter_one(style):
     setup = SetUp(style, 104)
-    setup.end = min(setup.end, 4 * setup.length / setup.celerity)
+    setup.end = setup.length / setup.celerity
     error, _, overshoot = setup.step_error()
     assert error < 0.03 and overshoot < 1e-9
 

@@ -20,6 +20,8 @@ import formlang as fl
 from formlang import models
 
 LISTED = Path(__file__).with_name("interface.txt").read_text().splitlines()
+#: A default that gave wrong results, beside the one that took its place. A caller can still ask for the first.
+CORRECTED = [line.split(" -> ") for line in Path(__file__).with_name("corrected_defaults.txt").read_text().splitlines()]
 EXPORTED = {f"{module.__name__}.{name}": getattr(module, name) for module in (fl, models) for name in module.__all__}
 
 
@@ -38,6 +40,7 @@ def samples():
     objects += [ocean, models.ShallowWater(base, depth=1), models.NonHydrostatic(base, depth=1, layers=1)]
     objects += [fl.Interpolant(c, c.space)]
     objects += [ocean.budgets()["volume"], models.vertical_profile(ocean, 1, (0.3, 0.2)), study, *study.convergence]
+    objects += [fl.TransportLimiter(c)]
     return {type(sample).__name__: sample for sample in objects}
 
 
@@ -89,6 +92,7 @@ def interface(root):
     lines += [line for model in MODELS for line in terms(model)]
     for command, names in (("run", BUILT_IN), ("verify", all_cases()), ("bench", BENCHMARKS)):
         lines += [f"formlang {command} {name}" for name in names]
+    lines += [released for released, now in CORRECTED if now in lines]
     return sorted(lines)
 
 
@@ -96,6 +100,13 @@ def test_the_interface_is_the_listed_one(root):
     current = interface(root)
     assert [line for line in LISTED if line not in current] == [], "a released name has gone or changed"
     assert [line for line in current if line not in LISTED] == [], "add what is new to interface.txt"
+
+
+def test_a_corrected_default_can_still_be_given():
+    for released, now in CORRECTED:
+        assert released in LISTED and now in LISTED
+        name, keyword, value = re.fullmatch(r"(.*)\((\w+)=(.*)\)", released).groups()
+        EXPORTED[name](fl.rectangle_mesh(1, 1, 1, 1), depth=1, **{keyword: ast.literal_eval(value)}).step()
 
 
 def test_every_public_name_is_documented(root):
