@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import Expression, ExtrudedMesh, Function, FunctionSpace, Interpolant, Mesh, MeshError, extrude, sources_of
 from ..arrays import Floats, Ints
+from ..mesh.topology import connected_labels
 
 _ABOVE_ANY_BED = 1e30
 
@@ -30,12 +31,9 @@ def vertex_means(value: Expression, base: Mesh) -> Floats:
 
 def basins_of(base: Mesh) -> Ints:
     """For each triangle, the number of the connected body of water that it belongs to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     nodes = _corner_nodes(base)
-    links = coo_array((np.ones(nodes.size), (nodes.ravel(), np.roll(nodes, 1, 1).ravel())))
-    return np.unique(connected_components(links, directed=False)[1][nodes[:, 0]], return_inverse=True)[1]
+    labels = connected_labels(nodes.max() + 1, nodes.ravel(), np.roll(nodes, 1, 1).ravel())
+    return np.unique(labels[nodes[:, 0]], return_inverse=True)[1]
 
 
 def bed_of(base: Mesh, depth: Expression, degree: int = 1) -> Function:

@@ -14,11 +14,14 @@ from ..errors import MeshError
 
 def connected_labels(count: int, first: Ints, second: Ints) -> Ints:
     """Label the items that the pairs (first, second) connect, in order of their lowest member."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    # SciPy has this, but importing its graphs would cost every run a quarter of a second and 25 MB.
+    lowest = np.arange(count)
+    while (apart := lowest[first] != lowest[second]).any():
+        first, second = lowest[first[apart]], lowest[second[apart]]
+        np.minimum.at(lowest, np.maximum(first, second), np.minimum(first, second))
+        while ((further := lowest[lowest]) != lowest).any():
+            lowest = further
+    return np.unique(lowest, return_inverse=True)[1].astype(np.int64)
 
 
 def edge_keys(first: Ints, second: Ints, count: int) -> Ints:

@@ -14,6 +14,7 @@ from ..arrays import Bools, Floats, Ints
 from ..compiler.sections import mean_table
 from ..elements.quadrature import interval_rule
 from ..errors import SolverError
+from ..mesh.topology import connected_labels
 from .functions import Function
 
 #: A sum of entries that is this small beside their magnitudes is zero; and the same for one that took a solve.
@@ -40,16 +41,13 @@ class Mode:
 
 def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     """Those that no boundary condition fixes. The unknown's values begin at `start` in the vector."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
     space, numbers = unknown.space, unknown._numbering
     base, nodes = space.mesh.base, numbers.nodes_of(numbers.horizontal)
     partner, count = base.topology.partner, len(nodes)
     # A cell is linked to its neighbours and to its nodes, which are numbered after the cells.
     links = np.hstack([np.where(partner < 0, np.arange(count)[:, None], partner // 3), count + numbers.horizontal])
     ends = np.repeat(np.arange(count), links.shape[1]), links.ravel()
-    basins = connected_components(coo_matrix((np.ones(links.size), ends), (links.max() + 1,) * 2), False)[1][:count]
+    basins = connected_labels(links.max() + 1, *ends)[:count]
     areas, steps = base.geometry.areas, np.diff(space.mesh.fractions) if space.interval else np.ones(1)
     points, weights = interval_rule(2)
     along = steps[:, None, None] * (weights @ space.interval.tabulate(points) if space.interval else 1)
