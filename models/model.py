@@ -278,10 +278,14 @@ class Model(Clocked):
 
     def _begin_step(self) -> None:
         """Note what holds for a whole step, however often it is tried."""
-        if self._inflow_energy:
-            self._inflow_energy.update(self._basins)
+        self._take_boundaries()
         if self._bounds:
             self._bounds.record()
+
+    def _take_boundaries(self) -> None:
+        """Bring what the open boundaries take from the whole flow up to date."""
+        if self._inflow_energy:
+            self._inflow_energy.update(self._basins)
 
     def _keep_step(self, start: float, dt: float) -> None:
         """Finish a step that stands."""
@@ -332,9 +336,13 @@ class Model(Clocked):
             self._waves = WaveTimes(self.base, celerity, max(1, self.elevation.space.degree))
             self._checked = self._rest.version, self.depth.version
 
+    @property
+    def _is_newly_set(self) -> bool:
+        return self._shown != self.elevation.version
+
     def _take_elevation(self) -> None:
         """Start from the elevation, if that is newly set. Before the first step it gives the rest level too."""
-        if self._shown != self.elevation.version:
+        if self._is_newly_set:
             level = self._start_from_elevation()
             if not self.steps:
                 self._rest.values = vertex_means(level, self.base)
@@ -363,7 +371,7 @@ class Model(Clocked):
             column = 1 if self.mesh.extruded else self._column
             self._inflow_energy = InflowEnergy(self.velocity, level, column, self.gravity, list(self._boundaries))
             for tag in levelled:
-                self.equations[f"jet brake {tag}"] = self._inflow_energy.brake(measure(tag))
+                self.equations[f"jet brake {tag}"] = self._inflow_energy.brake(tag, measure)
 
     def _note_closure(self, field: Expression, gradients: list[Expression]) -> None:
         """Have the coefficient of implicit mixing solved for, if it is a closure that changes during a step."""

@@ -110,12 +110,12 @@ class SingleFormModel(Model):
 
     def _sweep(self, solver: Solver, first: bool) -> None:
         """One solve towards a steady state. The first tries free inflow, which most steady flows then keep."""
+        self._take_boundaries()
         if self._inflow_energy and first:
             self._inflow_energy.release()
-            with suppress(SolverError), restoring(solver.unknowns):
+            with suppress(SolverError):
                 return solver.solve()
-        if self._inflow_energy:
-            self._inflow_energy.update(self._basins)
+            self._take_boundaries()
         solver.solve()
 
     def _undoing(self) -> AbstractContextManager[None]:

@@ -166,12 +166,12 @@ class StepControl:
     def _is_a_jump(self, dt: float, bend: Bend) -> bool:
         """Whether shortening a step that resolves every wave has gained nothing.
 
-        The state then jumps, as when a flow starts out against its boundary conditions.
+        The state then jumps, as when a flow starts out against its boundary conditions, or it grows from nothing.
         """
         if not self._refused or self._refused[0] > self._model._waves.explicit_step:
             return False
         longer, before = self._refused
-        return before.name == bend.name and before.amount * math.sqrt(dt / longer) < bend.amount < math.inf
+        return before.name == bend.name and before.squared_angle * dt / longer < bend.squared_angle < math.inf
 
     def _check_collapse(self, wish: float) -> None:
         model = self._model

@@ -70,9 +70,7 @@ class Bend(NamedTuple):
     """What one step did, for the quantity that it follows worst."""
 
     name: str
-    #: The square of the angle, and the second difference itself.
     squared_angle: float
-    amount: float
     #: The change of the flow over its size.
     change: float
     #: The size of the flow in each basin, to be remembered if the step is kept.
@@ -133,8 +131,8 @@ class BendMeter:
             (low, high), parts = self._model.tracers[name].extremes(), np.sqrt(self._by_basin(sums))
             scale = (high - low) * np.sqrt(water[0]) + _NOISE * parts[2]
             candidates.append((f"tracer {name!r}", parts[0], parts[1], scale))
-        name, angle, amount = max((_worst(*candidate) for candidate in candidates), key=lambda found: found[1])
-        return Bend(name, angle, amount, float(_over(change, size).max()), sizes)
+        angle, name = max((_squared_angle(*parts), name) for name, *parts in candidates)
+        return Bend(name, angle, float(_over(change, size).max()), sizes)
 
     def _by_basin(self, sums: Assembler) -> Floats:
         return np.array([np.bincount(self._basins, part) for part in sums().T])
@@ -144,9 +142,9 @@ def _over(a: Floats, b: Floats) -> Floats:
     return np.divide(a, b, out=np.zeros_like(a), where=b != 0)
 
 
-def _worst(name: str, bend: Floats, change: Floats, size: Floats) -> tuple[str, float, float]:
-    """The bend over the change is the angle too. It serves where there is no size yet, or no range."""
+def _squared_angle(bend: Floats, change: Floats, size: Floats) -> float:
+    """In the worst basin. The bend over the change is the angle too, which serves where there is no size."""
     with np.errstate(over="ignore", invalid="ignore"):
         by_change = np.where(change > 0, _over(bend, change) ** 2, np.inf)
         angles = np.nan_to_num(np.minimum(_over(bend, size), by_change), nan=np.inf, posinf=np.inf)
-    return name, float(angles.max()), float(bend[angles.argmax()])
+    return float(angles.max())

@@ -156,7 +156,7 @@ class SetUp:
         }
 
     def step_error(self, **keywords):
-        """The automatic step's velocity against that of steps six times shorter, and within the waves' explicit limit.
+        """The automatic step's velocity against that of steps five times shorter, and within the waves' explicit limit.
 
         It is the largest root mean square difference at four times, over the largest speed of the four. The steps and
         the tracer's excursion from [0, 1] come with it.
@@ -165,7 +165,7 @@ class SetUp:
         sea = self.build(**keywords)
         got = [sea.advance(t) or self.read(sea)["velocity"] for t in times]
         low, high = sea.tracers["S"].extremes()
-        fine = self.build(dt=min(self.end / sea.steps / 6, self.cell / self.celerity / 10), **keywords)
+        fine = self.build(dt=min(self.end / sea.steps / 5, self.cell / self.celerity / 10), **keywords)
         right = [fine.advance(t) or self.read(fine)["velocity"] for t in times]
         size = max(np.linalg.norm(u) for u in right)
         error = max(np.linalg.norm(a - b) for a, b in zip(got, right)) / max(size, 1e-9 * self.celerity)

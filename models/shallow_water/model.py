@@ -23,6 +23,7 @@ from ... import (
     absolute,
     as_scheme,
     assemble,
+    dot,
     dx,
     implicit,
     max_value,
@@ -49,7 +50,7 @@ from .openings import Opening
 from .sea import Sea
 from .stability import StepLimit
 
-_MOST_HALVINGS, _MOST_SWEEPS = 6, 200
+_MOST_HALVINGS, _MOST_SWEEPS, _STARTING_STEPS = 6, 200, 14
 #: The quadratic drag that a film feels, besides the bed's.
 _FILM_DRAG = 5e-4
 
@@ -115,7 +116,8 @@ class ShallowWater(SingleFormModel):
         still = still_depth_of(self.depth, self._rest) if nonlinear else self.depth
         sea = Sea(self.velocity, level, self.depth, still, self.gravity, nonlinear, flux == "centred", *shore)
         self._sea, self._column = sea, sea.column
-        self._shown = -1 if wetting_drying else 0
+        #: The version of the water table that `elevation` shows. A dry bed has a film to show from the start.
+        self._table_shown = -1
         self._surface: Interpolator | None = None
         self._coefficients.element = f"P{sea.degree}DG"
         self.tracers = new_tracers(tracers, self.elevation.space)
@@ -142,13 +144,19 @@ class ShallowWater(SingleFormModel):
     def solve_steady(self) -> None:
         """Solve for the steady velocity and elevation, from the current ones. A closed basin keeps its volume."""
         unknowns, closed = [self.velocity, self._level], self._level_floats
-        solver = Solver(self._steady_form(unknowns), unknowns, method="sparse", nullspace=[self._level] * closed)
+        form, options = self._steady_form(unknowns), dict[str, Any](method="sparse", nullspace=[self._level] * closed)
+        solver = Solver(form, unknowns, **options)
         area, volume = assemble(1 * dx(self.base)), self._volume()
         with restoring(unknowns):
             for sweep in range(_MOST_SWEEPS):
                 before = self._level.values
-                self._share_discharges()
-                self._sweep(solver, first=not sweep)
+                try:
+                    self._sweep(solver, first=not sweep)
+                except SolverError:
+                    if sweep or not self._sea.nonlinear:
+                        raise
+                    self._get_going(form, options)
+                    self._sweep(solver, first=True)
                 if closed:
                     self._level.values += (volume - self._volume()) / area
                 # The result decides the depth of a closed basin, and the conditions at open boundaries.
@@ -166,6 +174,21 @@ class ShallowWater(SingleFormModel):
         for name, tracer in self.tracers.items():
             budgets[name] = Budget(self._volume(tracer), self._came_in(name), self._volume(absolute(tracer)))
         return budgets
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        self._table_shown = self._level.version
+        super().resume(numbers)
+
+    def _get_going(self, form: Form, options: Mapping[str, Any]) -> None:
+        """Approach the steady flow by ever longer implicit steps of the velocity. At rest, |u| u has no slope."""
+        rate, last = Constant(1 / self._waves.forcing_interval, "1 / dt"), self.velocity.copy()
+        inertia = rate * dot(self.velocity - last, TestFunction(self.velocity)) * self._sea.dx
+        solver = Solver(form + inertia, [self.velocity, self._level], **options)
+        for _ in range(_STARTING_STEPS):
+            self._take_boundaries()
+            solver.solve()
+            last.assign(self.velocity)
+            rate.assign(float(rate) / 2)
 
     def _volume(self, weight: Expression = 1) -> float:
         form = terms.content(self._sea.stored * weight, self._sea.level, self._sea)
@@ -262,11 +285,8 @@ class ShallowWater(SingleFormModel):
         self._step_limit = StepLimit(sea, self._scheme, self._damping, self._drag, self._diffusivities)
         self._rates = self._step_limit.rates
 
-    def _begin_step(self) -> None:
-        super()._begin_step()
-        self._share_discharges()
-
-    def _share_discharges(self) -> None:
+    def _take_boundaries(self) -> None:
+        super()._take_boundaries()
         for opening in self._sharing:
             opening.share_discharge()
 
@@ -313,10 +333,16 @@ class ShallowWater(SingleFormModel):
         if self._sea.film is not None:
             self._surface = self._surface or Interpolator(self._sea.stored - self.depth, self.elevation)
             self._surface()
+            self._table_shown = self._level.version
         super()._show_elevation()
 
+    @property
+    def _is_newly_set(self) -> bool:
+        return super()._is_newly_set or (self._sea.film is not None and self._table_shown != self._level.version)
+
     def _start_from_elevation(self) -> Function:
-        if self._sea.film is not None:
+        """With drying, the water table may have been set in its place."""
+        if self._sea.film is not None and (super()._is_newly_set or not self._level.version):
             self._level.values = drying.water_table(self.elevation, self.depth)
         return self._level
 

@@ -81,3 +81,17 @@ def test_an_interior_line_or_an_overlap_is_refused(kind, tags, message):
     base = fl.Mesh(square.points, square.triangles, {"south": [[0, 1], [1, 2]], "again": [[2, 1]], "line": [[1, 4]]})
     with pytest.raises(fl.FormlangError, match=message):
         kind(base, depth=1, boundaries={tag: {"discharge": 1} for tag in tags}).step()
+
+
+def test_a_widening_channel_carries_what_bernoulli_and_manning_give_from_rest():
+    box, fall, depth, n = fl.rectangle_mesh(16, 2, LENGTH, 1, origin=(0, -0.5)), 0.1, 10, 0.025
+    points = box.points * np.c_[np.ones(len(box.points)), 100 * (1 + box.points[:, 0] / LENGTH)]
+    ends = {"west": {"elevation": 0}, "east": {"elevation": -fall}}
+    sea = ShallowWater(fl.Mesh(points, box.triangles, box.tags), depth=depth, manning=n, boundaries=ends)
+    sea.solve_steady()
+    water = depth - fall / 2
+    friction = n**2 * LENGTH / 2 / water ** (4 / 3) / (100 * water) ** 2
+    regained = (1 / (100 * depth) ** 2 - 1 / (200 * (depth - fall)) ** 2) / (2 * 9.81)
+    assert regained > friction - regained
+    carried = fl.assemble((sea.depth + sea.elevation) * sea.velocity[0] * fl.ds("east"))
+    assert carried == pytest.approx((fall / (friction - regained)) ** 0.5, rel=0.02)

@@ -144,3 +144,10 @@ def test_a_step_that_fails_in_its_second_half_changes_nothing(monkeypatch):
         sea.step()
     assert sea.t == 0
     assert all(np.array_equal(field.values, before[name]) for name, field in sea.state()[0].items())
+
+
+def test_the_water_table_can_be_set_in_place_of_the_elevation():
+    sea = ShallowWater(fl.rectangle_mesh(4, 1, 1e3, 250), depth=-1840, wetting_drying=True, dt=60)
+    sea.water_table.interpolate(1850)
+    sea.advance(120)
+    assert sea.elevation.extremes() == pytest.approx((1850, 1850))

@@ -164,3 +164,12 @@ def test_the_density_follows_its_constants_and_the_bed_is_not_lost_in_a_derivati
     sea.velocity.interpolate([2, 0])
     slopes = fl.assemble(fl.derivative(sea.equations["quadratic drag"], bed))
     assert slopes.sum() == pytest.approx(-0.01 * 4 / 20**2 * 1e6)
+
+
+@pytest.mark.parametrize("kind", [ShallowWater, Baroclinic])
+def test_a_tracer_can_grow_from_nothing(kind):
+    time, base = fl.Constant(0.0), fl.rectangle_mesh(4, 1, 2e3, 500)
+    river = {"west": {"discharge": time / 10, "tracers": {"c": 1}}}
+    sea = kind(base, depth=5, tracers=["c"], boundaries=river, time=time)
+    sea.advance(200)
+    assert sea.budgets()["c"].content == pytest.approx(200**2 / 20, rel=1e-3)
