@@ -104,6 +104,8 @@ class Model(Clocked):
         self._rest = Function(FunctionSpace(base, "P1"), "rest level")
         #: The version of `elevation` that has been taken in, and those of `_rest` and `depth` that were checked.
         self._shown, self._checked = 0, (-1, -1)
+        #: The version of `velocity` that the last step left.
+        self._left = -1
         self._control = StepControl(self)
         self._added_rate: float | None = None
         self._coefficients = Coefficients(self, element)
@@ -256,6 +258,7 @@ class Model(Clocked):
 
     def forget(self) -> None:
         """Drop what solvers remember, so that the next step depends on `state` alone. A checkpoint does this."""
+        self._left = -1
 
     def _build(self) -> None:
         raise NotImplementedError
@@ -278,7 +281,8 @@ class Model(Clocked):
 
     def _begin_step(self) -> None:
         """Note what holds for a whole step, however often it is tried."""
-        self._take_boundaries()
+        if self._fixed_step or not self._control.is_idle or self._left != self.velocity.version:
+            self._take_boundaries()
         if self._bounds:
             self._bounds.record()
 
@@ -294,6 +298,7 @@ class Model(Clocked):
 
     def _end_step(self) -> None:
         """After a step, or after its failure."""
+        self._left = self.velocity.version
         self._show_elevation()
 
     def _starts(self) -> dict[Function, Function]:

@@ -52,6 +52,7 @@ class SingleFormModel(Model):
         self.forget()
 
     def forget(self) -> None:
+        super().forget()
         if self._built is not None:
             self._stepper.forget()
 

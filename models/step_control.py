@@ -45,7 +45,8 @@ class StepControl:
         self._model = model
         #: The step that the limit and the error allow, and the one that was last taken.
         self._stable = self._accurate = self._last = 0.0
-        self._calm = False
+        #: Whether reviews can wait, and whether the flow hardly changes from one review to the next.
+        self._calm = self._slow = False
         self._sizes = np.zeros(1)
         self._longest, self._short_steps, self._cause = 0.0, 0, ""
         self.rebuild()
@@ -59,13 +60,19 @@ class StepControl:
         """The numbers that the next steps depend on."""
         sizes = {f"size of the flow {basin}": float(size) for basin, size in enumerate(self._sizes)}
         steps = {"automatic step": self._stable, "accurate step": self._accurate, "last step": self._last}
-        return steps | {"calm": float(self._calm)} | sizes
+        return steps | {"calm": float(self._calm), "slow": float(self._slow)} | sizes
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take those numbers. A checkpoint of format 1 has only the first."""
         self._stable, self._accurate = numbers["automatic step"], numbers.get("accurate step", 0.0)
         self._last, self._calm = numbers.get("last step", 0.0), bool(numbers.get("calm"))
+        self._slow = bool(numbers.get("slow"))
         self._sizes = np.array([size for name, size in numbers.items() if name.startswith("size of the flow")] or [0.0])
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether the coming step lies between two reviews of a flow that hardly changes."""
+        return self._slow and bool(self._model.steps % _CALM_STEPS)
 
     def planned(self) -> float:
         """The step that will be tried next."""
@@ -108,7 +115,9 @@ class StepControl:
         wish = min(self._stable, self._accurate)
         self._refused: tuple[float, Bend] | None = None
         for _ in range(_MOST_TRIES):
-            dt = self._forcing.until_event(self._fitted(wish, t_end), model._waves.forcing_interval)
+            dt = self._fitted(wish, t_end)
+            if not self._calm:
+                dt = self._forcing.until_event(dt, model._waves.forcing_interval)
             try:
                 with model._undoing():
                     self._judge(dt, self._try(dt))
@@ -162,6 +171,7 @@ class StepControl:
             self._accurate = longer
         self._sizes = bend.sizes
         self._calm = self._accurate >= self._stable and room > _MOST_GROWTH and model._is_calm(self._stable)
+        self._slow = self._calm and room > _CALM_STEPS
 
     def _is_a_jump(self, dt: float, bend: Bend) -> bool:
         """Whether shortening a step that resolves every wave has gained nothing.
