@@ -44,7 +44,6 @@ from ... import (
     implicit,
     max_value,
     min_value,
-    replace,
     restoring,
     sqrt,
 )
@@ -66,7 +65,7 @@ from ..keywords import (
     new_tracers,
 )
 from ..model import Budget, OnStage
-from ..rest import at_corners, prisms_of
+from ..rest import at_corners, place_of, prisms_of
 from ..seawater import density_of
 from ..single_form import SingleFormModel
 from . import terms
@@ -146,6 +145,7 @@ class NonHydrostatic(SingleFormModel):
         self._level = self.pressure
         self._open(boundaries)
         self._diagnostic: list[Function] = []
+        self._fall: Interpolator | None = None
         self._vertical_closures: list[Function] = []
         self._add_flow_terms(coriolis, horizontal_coriolis, self._tensor("viscosity", viscosity, vertical_viscosity))
         self._add_forces(wind_stress, air_pressure, tidal_potential)
@@ -199,7 +199,7 @@ class NonHydrostatic(SingleFormModel):
         self._take_elevation()
 
         def amount(value: Expression) -> float:
-            return assemble(replace(terms.content(value, self.pressure, self._fluid), {TestFunction(self.pressure): 1}))
+            return assemble(terms.content(value, self._fluid))
 
         values = {"volume": 1, **self.tracers}
         return {name: Budget(amount(c), self._came_in(name), amount(absolute(c))) for name, c in values.items()}
@@ -368,8 +368,22 @@ class NonHydrostatic(SingleFormModel):
     def _begin_step(self) -> None:
         if self._fluid.rigid_lid:
             self._check_discharges()
+        elif self.tracers:
+            self._check_top_layer()
         super()._begin_step()
         self._start_pressure.assign(self.pressure)
+
+    def _check_top_layer(self) -> None:
+        """The mesh stays at rest, so tracers need the surface within its top layer."""
+        top = (1 - self.mesh.fractions[-2]) * self._column
+        fall = (self.mesh.elevation - self.elevation) / top
+        self._fall = self._fall or Interpolator(fall, Function(FunctionSpace(self.base, "P1DG"), "fall"))
+        if self._fall().extremes()[1] > 1:
+            place = place_of(self.base, int(self._fall().values.argmax()) // 3)
+            raise SolverError(
+                f"at t = {self.t:g} s the surface has fallen through the top layer in {place}, where it cannot carry "
+                "tracers. Give `layers` a thicker top one, or use Baroclinic, whose mesh moves."
+            )
 
     def _keep_step(self, start: float, dt: float) -> None:
         super()._keep_step(start, dt)
@@ -392,7 +406,7 @@ class NonHydrostatic(SingleFormModel):
         return self._crossings(self._rates)
 
     def _tracer_weight(self, tracer: Function) -> Form:
-        return terms.content(1, tracer, self._fluid)
+        return terms.content(TestFunction(tracer), self._fluid)
 
     def _reach(self, dt: float) -> int:
         return self._cells_crossed(self._diffusivities, dt)

@@ -28,6 +28,7 @@ from ... import (
     ds_t,
     ds_v,
     dx,
+    dz,
     grad,
     grad_h,
     inner,
@@ -80,17 +81,27 @@ class Fluid:
         return self.velocity - dot(anisotropic(*self.times), grad(self.pressure) - self.projection)
 
 
-def content(value: Expression, field: Function, fluid: Fluid) -> Form:
-    """A value's amount, with the sliver between the mesh's top and the surface, against a field's test function."""
-    return value * TestFunction(field) * dx + fluid.elevation * value * TestFunction(field) * ds_t
+def _in_sliver(value: Expression, fluid: Fluid) -> Expression:
+    """A value's amount between the mesh's top and the surface, for a unit of area.
+
+    Water that is missing is taken from further down as the surface falls. The top nodes alone would have no volume
+    left after a fall of a third of a layer.
+    """
+    down = min_value(max_value(-2 * fluid.elevation, 0), LayerThickness(fluid.mesh))
+    return fluid.elevation * (value - down * dz(value))
+
+
+def content(value: Expression, fluid: Fluid) -> Form:
+    """A value's amount, with the sliver."""
+    return value * dx(fluid.mesh) + _in_sliver(value, fluid) * ds_t(fluid.mesh)
 
 
 def carried_divergence(value: Expression, field: Function, fluid: Fluid) -> Form:
     """d/dt of the sliver's share and div(u value), in a field's equation. For a value of one it is continuity."""
     q = TestFunction(field)
-    sliver = Dt(fluid.elevation * value) * q
+    sliver = Dt(_in_sliver(value, fluid)) * q
     if fluid.nonlinear:
-        sliver -= fluid.elevation * value * dot(fluid.velocity[:2], grad_h(q))
+        sliver -= _in_sliver(value, fluid) * dot(fluid.velocity[:2], grad_h(q))
     return sliver * ds_t - value * dot(fluid.carrying_velocity, grad(q)) * dx
 
 

@@ -115,3 +115,16 @@ def test_a_steady_solve_goes_on_only_while_it_gains():
     with pytest.raises(fl.SolverError, match="has not settled"):
         model.solve_steady()
     assert model.velocity.at([40, 30, 0])[1] == pytest.approx(110 * shear)
+
+
+def test_tracers_outlast_a_fall_through_most_of_the_top_layer_and_no_more():
+    base, time = fl.rectangle_mesh(4, 1, 400, 100), fl.Constant(0.0)
+    ebb = {"west": {"elevation": -time / 4000}}
+    sea = NonHydrostatic(base, depth=10, layers=10, tracers=["c"], viscosity=1, boundaries=ebb, time=time, dt=100)
+    c = sea.tracers["c"].interpolate(-fl.height(sea.mesh) / 10)
+    start = sea.budgets()
+    sea.advance(3600)
+    assert c.extremes()[0] > -1e-12 and c.extremes()[1] < 1 + 1e-12
+    assert max(budget_drifts(sea, start).values()) < 1e-11
+    with pytest.raises(fl.SolverError, match="fallen through the top layer"):
+        sea.advance(5000)
