@@ -236,7 +236,7 @@ class NonHydrostatic(SingleFormModel):
         equations["continuity"] = terms.carried_divergence(1, self.pressure, fluid)
         equations["pressure gradient"] = dot(grad(self.pressure), v) * dx
         if fluid.nonlinear:
-            equations["advection"] = terms.advection(fluid)
+            equations["advection"] = terms.advection(fluid, list(self._boundaries))
         equations["coriolis"] = terms.coriolis_force(rotation, fluid)
         equations["viscosity"] = terms.viscous_stress(viscosity, fluid, list(self._boundaries))
         self._viscosity = viscosity

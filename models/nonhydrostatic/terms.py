@@ -124,9 +124,11 @@ def stabilisation_times(viscosity: Expression, rate: Expression, fluid: Fluid) -
     return as_vector([1 / across, 1 / (across + 4 * viscosity[2, 2] / thickness**2)])
 
 
-def advection(fluid: Fluid) -> Form:
-    """(u . grad) u."""
-    return dot(dot(grad(fluid.velocity), fluid.velocity), TestFunction(fluid.velocity)) * dx
+def advection(fluid: Fluid, open_tags: list[Any]) -> Form:
+    """(u . grad) u. A wall holds the flow only weakly, so what seems to come out of one must bring no momentum."""
+    u, v = fluid.velocity, TestFunction(fluid.velocity)
+    leaving_wall = max_value(-dot(u, FacetNormal(fluid.mesh)), 0)
+    return dot(dot(grad(u), u), v) * dx + leaving_wall * dot(u, v) * ds_v(without=open_tags)
 
 
 def coriolis_force(rotation: Expression, fluid: Fluid) -> Form:

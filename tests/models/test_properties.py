@@ -73,6 +73,15 @@ def test_an_unforced_sea_loses_energy(style, seed):
     assert np.diff(energies).max() < 0
 
 
+@pytest.mark.xdist_group("non-hydrostatic")
+def test_a_wind_driven_current_does_not_feed_itself_in_a_corner():
+    """The wind can give the top nodes, which hold a sixth of the depth, no more than its whole impulse."""
+    setup = SetUp(next(style for style in STYLES if style.name == "non-hydrostatic"), 12)
+    sea = setup.build()
+    sea.advance(setup.end)
+    assert np.abs(sea.velocity.values).max() < setup.wind / 1025 * setup.end / (0.7 * setup.depth / 6)
+
+
 def test_a_seiche_is_followed_beside_a_stronger_flow_in_another_basin():
     setup = SetUp(next(style for style in STYLES if style.name == "implicit-2d-radiation"), 109)
     results = []
