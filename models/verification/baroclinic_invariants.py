@@ -55,7 +55,8 @@ def wave_over_bumps(steps: int, *, sphere: bool = False, **options: Any) -> dict
         quadratic_drag=2.5e-3,
         tolerance=1e-3,
         dt=8,
-        **options,
+        # The limiter would flatten the errors of a uniform tracer.
+        **{"limiter": False} | options,
     )
     model.elevation.interpolate(5 * exp(-((x + 2e3) ** 2 + (y + 1e3) ** 2) / 4e6))
     model.tracers["T"].interpolate(15 + height(model.mesh) / 10 + tanh(x / 500))
@@ -185,7 +186,7 @@ def _conservation_checks() -> list[Check]:
 
 def _rest_checks() -> list[Check]:
     mixed = speed_over_seamount(7e3, 10, 86400, viscosity=10, diffusivity=10, limiter=True)
-    speeds = {"inviscid": speed_over_seamount(7e3, 10, 86400), "with mixing and the limiter": mixed}
+    speeds = {"inviscid": speed_over_seamount(7e3, 10, 86400, limiter=False), "with mixing and the limiter": mixed}
     return drift_checks(speeds, 1e-10, "speed after a day (m/s), ")
 
 

@@ -108,7 +108,7 @@ def oresund_front(end: float) -> dict[str, float]:
 
 
 def _thacker() -> list[Check]:
-    coarse, fine = thacker_bowl(12, 36, tracers=["c", "uniform"]), thacker_bowl(25, 72)
+    coarse, fine = thacker_bowl(12, 36, tracers=["c", "uniform"], limiter=False), thacker_bowl(25, 72)
     order = np.log(coarse["error"] / fine["error"]) / np.log(25 / 12)
     film = KnownMiss("The film is in proportion to a cell's size, which allows no more than first order.", low=0.8)
     return [

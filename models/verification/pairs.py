@@ -70,7 +70,7 @@ def invariants(pair: str, steps: int, **keywords: object) -> dict[str, float]:
     mesh = graded_rectangle_mesh(1.5e3, 1e4, 8e3)
     x, y = SpatialCoordinate(mesh)
     depth = 50 - 30 * sin(x / 900) * cos(y / 1100)
-    model = ShallowWater(mesh, depth=depth, pair=pair, tracers=["c", "uniform"], **keywords)  # type: ignore[arg-type]
+    model = ShallowWater(mesh, depth=depth, pair=pair, tracers=["c", "uniform"], limiter=False, **keywords)  # type: ignore[arg-type]
     model.elevation.interpolate(0.7)
     model.tracers["c"].interpolate(2 + sin(x / 2e3))
     model.tracers["uniform"].interpolate(1)

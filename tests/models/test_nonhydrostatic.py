@@ -52,7 +52,8 @@ def test_isopycnal_diffusion():
     assert failed(mixing.isopycnal_checks(2e5, 4, 10)) == []
 
 
-def test_a_front_with_a_river_conserves():
+@pytest.mark.parametrize("limiter", [False, True])
+def test_a_front_with_a_river_conserves(limiter):
     base = fl.rectangle_mesh(10, 1, 100, 10)
     ends = {"west": {"discharge": 2, "tracers": {"S": 0, "one": 1}}, "east": {"radiation": True}}
     sea = NonHydrostatic(
@@ -64,6 +65,7 @@ def test_a_front_with_a_river_conserves():
         viscosity=0.1,
         vertical_viscosity=0.01,
         boundaries=ends,
+        limiter=limiter,
     )
     sea.tracers["S"].interpolate(2 + 2 * fl.tanh((fl.SpatialCoordinate(base)[0] - 50) / 15))
     sea.tracers["one"].interpolate(1)

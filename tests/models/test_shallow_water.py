@@ -91,8 +91,9 @@ def test_air_pressure_and_the_tidal_potential_tilt_the_sea():
     assert sea.elevation.at([4e3, 1e3]) == pytest.approx(0.12 - 400 / (1025 * 9.81), abs=1e-9)
 
 
-def test_drying_conserves_and_keeps_depths_positive():
-    found = coasts.thacker_bowl(8, 24, tracers=["c", "uniform"])
+@pytest.mark.parametrize("limiter", [False, True])
+def test_drying_conserves_and_keeps_depths_positive(limiter):
+    found = coasts.thacker_bowl(8, 24, tracers=["c", "uniform"], limiter=limiter)
     assert found["least depth"] > 0 and max(found[name] for name in ("volume", "c", "uniform")) < 1e-11
 
 
