@@ -1,6 +1,6 @@
 """The automatic step against a far shorter one, on many random set-ups: python tests/sweep_steps.py [COUNT [FIRST]]
 
-The tests run a few of the same. 300 take about half an hour.
+The tests run a few of the same. 300 take about 50 minutes.
 """
 
 import sys
