@@ -375,9 +375,9 @@ class NonHydrostatic(SingleFormModel):
 
     def _check_top_layer(self) -> None:
         """The mesh stays at rest, so tracers need the surface within its top layer."""
-        top = (1 - self.mesh.fractions[-2]) * self._column
-        fall = (self.mesh.elevation - self.elevation) / top
-        self._fall = self._fall or Interpolator(fall, Function(FunctionSpace(self.base, "P1DG"), "fall"))
+        if not self._fall:
+            fall = (self.mesh.elevation - self.elevation) / ((1 - self.mesh.fractions[-2]) * self._column)
+            self._fall = Interpolator(fall, Function(FunctionSpace(self.base, "P1DG"), "fall"))
         if self._fall().extremes()[1] > 1:
             place = place_of(self.base, int(self._fall().values.argmax()) // 3)
             raise SolverError(

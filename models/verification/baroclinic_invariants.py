@@ -56,7 +56,8 @@ def wave_over_bumps(steps: int, *, sphere: bool = False, **options: Any) -> dict
         tolerance=1e-3,
         dt=8,
         # The limiter would flatten the errors of a uniform tracer.
-        **{"limiter": False} | options,
+        limiter=options.pop("limiter", False),
+        **options,
     )
     model.elevation.interpolate(5 * exp(-((x + 2e3) ** 2 + (y + 1e3) ** 2) / 4e6))
     model.tracers["T"].interpolate(15 + height(model.mesh) / 10 + tanh(x / 500))
