@@ -70,8 +70,6 @@ class Model(Clocked):
     _level: Function
     #: The depth of water in the model's terms.
     _column: Expression
-    #: For each cell, one over the step that the model's own terms allow, as last found.
-    _rates: Function
     #: What to do about a column with no water.
     _dry_advice = "This model has no wetting and drying: deepen the mesh with `minimum_depth`."
     #: Solvers `forget` after every so many steps. A checkpoint at such a step leaves no trace in the run.
@@ -272,7 +270,7 @@ class Model(Clocked):
         raise NotImplementedError
 
     def _find_rates(self) -> Function:
-        """Bring `_rates` up to date."""
+        """For each cell, one over the step that the model's own terms allow."""
         raise NotImplementedError
 
     def _weights(self) -> dict[Function, Expression]:

@@ -290,7 +290,6 @@ class Baroclinic(Model):
         self._step_limit = StepLimit(
             flow, explicit_coriolis, self._friction, self._diffusivities, self._stage_flux is None
         )
-        self._rates = self._step_limit.rates
 
     def _begin_step(self) -> None:
         super()._begin_step()

@@ -42,8 +42,8 @@ class StepLimit:
         explicit_vertical_advection: bool,
     ) -> None:
         mesh, degree = flow.mesh, flow.degree
-        self.rates = Function(FunctionSpace(mesh, "P0", vertical="L0"), "rate")
-        share = TestFunction(self.rates) / CellVolume(mesh)
+        self._rates = Function(FunctionSpace(mesh, "P0", vertical="L0"), "rate")
+        share = TestFunction(self._rates) / CellVolume(mesh)
         advective = advective_factor(degree)
         floor = flow.celerity / SURFACE_WAVE_RATIO
 
@@ -56,11 +56,11 @@ class StepLimit:
             sides += DIFFUSIVE_FACTOR * advective * lateral_penalty(mesh, degree, largest)
         form = sides * 2 * avg(share) * dS_v(degree=1) + signal(flow.velocity, False) * share * ds_v(degree=1)
         form += absolute(coriolis) / _LARGEST_TURN * share * dx(degree=1)
-        form += friction * TestFunction(self.rates) * -flow.upward / CellVolume(mesh.base) * ds_b
+        form += friction * TestFunction(self._rates) * -flow.upward / CellVolume(mesh.base) * ds_b
         if explicit_vertical_advection:
             crossing = 1.5 * advective * absolute(flow.layer_flux("+")) * flow.upward("+")
             form += crossing * 2 * avg(share) * dS_h(degree=(2, 1))
         self._assemble = Assembler(form, name="stability limit")
 
     def __call__(self) -> Function:
-        return self._assemble(self.rates)
+        return self._assemble(self._rates)

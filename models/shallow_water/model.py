@@ -283,7 +283,6 @@ class ShallowWater(SingleFormModel):
         options["absolute_tolerance"] = 1e-14 * max(map(abs, self.depth.extremes()))
         self._stepper = TimeStepper(form, unknowns, scheme=self._scheme, dt=1, time=self.time, **options)
         self._step_limit = StepLimit(sea, self._scheme, self._damping, self._drag, self._diffusivities)
-        self._rates = self._step_limit.rates
 
     def _take_boundaries(self) -> None:
         super()._take_boundaries()

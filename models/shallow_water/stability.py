@@ -48,13 +48,13 @@ class StepLimit:
         self, sea: Sea, scheme: Tableau | IMEX, damping: Expression, drag: Expression, diffusivities: list[Expression]
     ) -> None:
         mesh, u = sea.level.mesh, sea.velocity
-        self.rates = Function(FunctionSpace(mesh, "P0"), "rate")
+        self._rates = Function(FunctionSpace(mesh, "P0"), "rate")
         self._assemble = self._worst_drag = None
         if isinstance(scheme, Tableau) and not scheme.is_explicit:
             return
         self._explicit = isinstance(scheme, Tableau)
         reach = Constant(_reach(scheme) if isinstance(scheme, Tableau) else 1)
-        share = TestFunction(self.rates) / (reach * CellVolume(mesh))
+        share = TestFunction(self._rates) / (reach * CellVolume(mesh))
         celerity, speed = sqrt(sea.gravity * sea.column), sqrt(dot(u, u))
         signal = celerity + speed if self._explicit else max_value(speed, celerity / SURFACE_WAVE_RATIO)
         for diffusivity in diffusivities:
@@ -69,7 +69,7 @@ class StepLimit:
             self._worst_drag = Interpolator(2 * drag * celerity / sea.column, Function(FunctionSpace(mesh, "P1DG")))
 
     def __call__(self) -> Function:
-        return self._assemble(self.rates) if self._assemble else self.rates
+        return self._assemble(self._rates) if self._assemble else self._rates
 
     def is_calm(self, dt: float) -> bool:
         """Whether an explicit step of `dt` stays stable under the drag of any subcritical flow."""
