@@ -38,10 +38,12 @@ from .language.terminals import Constant, TestFunction, TrialFunction, sources_o
 from .language.transforms import action, derivative, equation, replace, split_time_derivatives
 from .runtime.assembly import Assembler, Interpolator, assemble, generate_c
 from .runtime.boundary import DirichletBC
+from .runtime.distances import boundary_distance
 from .runtime.extrusion import ExtrudedMesh, extrude
 from .runtime.functions import Function
 from .runtime.interpolants import Interpolant
 from .runtime.meshes import Mesh
+from .runtime.nodes import NodeSetter
 from .runtime.parallel import world
 from .runtime.profiling import profile
 from .runtime.sampling import Probe
@@ -92,9 +94,11 @@ __all__ = [
     "DirichletBC", "Drying", "Dt", "Equations", "Expression", "ExpressionLike", "ExtrudedMesh", "FacetArea",
     "FacetNormal", "Form", "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError",
     "Interpolant", "Interpolator", "LayerFraction", "LayerThickness", "Limiter", "LocalStepper", "Max", "Mesh",
-    "MeshError", "Min", "Piecewise", "Probe", "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction",
+    "MeshError", "Min", "NodeSetter",
+    "Piecewise", "Probe", "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction",
     "TimeStepper", "TransportLimiter", "TrialFunction", "absolute", "acos", "action", "as_expression", "as_matrix",
-    "as_scheme", "as_vector", "asin", "assemble", "atan", "atan2", "avg", "cartesian", "conditional", "cos", "cosh",
+    "as_scheme", "as_vector", "asin", "assemble", "atan", "atan2", "avg", "boundary_distance",
+    "cartesian", "conditional", "cos", "cosh",
     "cross", "dP", "dS", "dS_h", "dS_v", "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz",
     "east_north", "equation", "erf", "exp", "explicit", "extrude", "fast", "generate_c", "grad", "grad_h", "grad_layer",
     "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "harmonic_analysis", "height",

@@ -8,10 +8,12 @@ from ..arrays import Bools, Floats, Ints
 class AxisWeights:
     """Where points fall along one axis, which may run either way and, for longitudes, across any seam."""
 
-    def __init__(self, axis: Floats, points: Floats, longitude: bool) -> None:
+    def __init__(self, axis: Floats, points: Floats, longitude: bool, margin: int = 0) -> None:
+        count, rises = len(axis), (np.diff(axis) > 0).all()
         if longitude:
             axis = np.unwrap(axis, period=360) if np.ptp(axis) < 360 or len(axis) > 2 else axis
-        self.monotonic = bool((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all())
+        # A part of a global grid that crosses its seam may be sorted by the numbers.
+        self.monotonic = bool(rises or (np.diff(axis) > 0).all() or (np.diff(axis) < 0).all())
         order = np.argsort(axis)
         axis = axis[order]
         self.extent = (float(axis[0]), float(axis[-1]))
@@ -26,8 +28,8 @@ class AxisWeights:
         left = (np.searchsorted(axis, points, side="right") - 1).clip(0, len(axis) - 2)
         share = ((points - axis[left]) / (axis[left + 1] - axis[left]).clip(min=1e-300)).clip(0, 1)
         indices = order[np.stack([left, left + 1], 1)]
-        #: The part of the axis that the points need, and each point's two neighbours within it.
-        self.window = slice(int(indices.min()), int(indices.max()) + 1)
+        #: The part of the axis that the points need, with a `margin`; and each point's two neighbours within it.
+        self.window = slice(max(int(indices.min()) - margin, 0), min(int(indices.max()) + 1 + margin, count))
         self.indices: Ints = indices - self.window.start
         self.weights: Floats = np.stack([1 - share, share], 1)
 

@@ -33,22 +33,37 @@ class TimeAxis:
         begin, end = self.seconds[[0, -1]]
         slack = 1e-6 + 1e-9 * (end - begin)
         if not (begin - slack <= first and last <= end + slack):
-            needed = self._show(first) + ("" if first == last else f" to {self._show(last)}")
+            needed = self.show(first) + ("" if first == last else f" to {self.show(last)}")
             raise InputError(
-                f"{self.source} covers {self._show(begin)} to {self._show(end)}, but the run needs {needed}. "
+                f"{self.source} covers {self.show(begin)} to {self.show(end)}, but the run needs {needed}. "
                 "Change the start or the end of the run, or extend the file."
             )
 
+    def check_gaps(self, first: float, last: float, longest: float) -> None:
+        """Refuse a span in which two records are further apart than `longest`."""
+        earlier, later = self.seconds[:-1], self.seconds[1:]
+        if (gaps := (later - earlier > longest * (1 + 1e-9)) & (later > first) & (earlier < last)).any():
+            begin, end = earlier[gaps][0], later[gaps][0]
+            raise InputError(
+                f"{self.source} has no record between {self.show(begin)} and {self.show(end)}. Add what is missing, "
+                f"or set longest_gap to {end - begin:g} s to interpolate across."
+            )
+
+    def around(self, t: float) -> tuple[int, int, float]:
+        """The records before and after a time, and the weight of the second. On a record's own time, both are that."""
+        place = float(np.interp(t, self.seconds, np.arange(len(self.seconds))))
+        if abs(place - round(place)) < 1e-11:
+            return round(place), round(place), 0.0
+        return int(place), int(place) + 1, place % 1
+
     def interpolate(self, t: float, record: Callable[[int], Floats]) -> Floats:
-        """Linearly between the records before and after a time. `record` gives the values of one."""
+        """Linearly between those records. `record` gives the values of one."""
         self.check_covers(t, t)
-        after = min(int(np.searchsorted(self.seconds, t, side="right")), len(self.seconds) - 1)
-        before = max(after - 1, 0)
-        span = self.seconds[after] - self.seconds[before]
-        weight = min(max(float((t - self.seconds[before]) / span), 0.0), 1.0) if span else 0.0
+        before, after, weight = self.around(t)
         return (1 - weight) * record(before) + weight * record(after)
 
-    def _show(self, t: float) -> str:
+    def show(self, t: float) -> str:
+        """A time as a message gives it."""
         try:
             return str(self.start + timedelta(seconds=round(t))) if self.start else f"{t:.10g} s"
         except (OverflowError, ValueError):

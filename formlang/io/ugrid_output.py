@@ -82,20 +82,33 @@ class UgridWriter:
             self._define(data)
             if keep:
                 with opened(self.path, "r") as old:
-                    masks = {name for name, (_, variable) in self.variables.items() if variable.is_wet_mask}
-                    names = [name for name in self.variables if name in old.variables or name not in masks]
-                    for record in range(keep):
-                        for name in ("time", *names):
-                            data[name][record] = old[name][record]
+                    self._copy(old, data, keep)
+            records = [variable for variable in data.variables.values() if "time" in variable.dimensions]
+            sizes = [variable.dtype.itemsize * int(np.prod(variable.shape[1:])) for variable in records]
+            # The format pads each variable to four bytes.
+            self._record_bytes = sum(size + -size % 4 for size in sizes)
+
+    def _copy(self, old: Any, data: Any, keep: int) -> None:
+        """A variable that only one of the two has is missing in the other's records."""
+        for name, variable in old.variables.items():
+            if "time" not in variable.dimensions:
+                continue
+            if name not in data.variables:
+                attributes = {key: variable.getncattr(key) for key in variable.ncattrs() if key != "_FillValue"}
+                fill = getattr(variable, "_FillValue", None)
+                define(data, name, variable.dtype, variable.dimensions, None, fill, **attributes)
+            if data[name].dimensions != variable.dimensions:
+                raise InputError(f"{self.path} has {name!r} along {variable.dimensions}, and here it has others.")
+            for record in range(keep):
+                data[name][record] = variable[record]
 
     def append(self, record: int, time: float) -> None:
         """Write the current values. All processes call it."""
         values = {name: self._nodal(variable) for name, (_, variable) in self.variables.items()}
         if world().rank == 0:
             # Some builds of the library abort on a full disk, so the room for the record is taken first.
-            # The format pads each variable to four bytes.
             with self.path.open("ab") as file:
-                file.write(bytes(8 + sum(nodal.nbytes + -nodal.nbytes % 4 for nodal in values.values())))
+                file.write(bytes(self._record_bytes))
             with opened(self.path, "a") as data:
                 for name, nodal in values.items():
                     data[name][record] = nodal

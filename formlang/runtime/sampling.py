@@ -1,5 +1,6 @@
 """Values of expressions at nodes or at scattered points, with NumPy: for set-up and output, with no compiling."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from ..compiler.graph import Graph
 from ..compiler.pointwise import Parameter, Point, Quantity, Sample, Vertical
 from ..compiler.sections import mean_table, physical_derivative
 from ..compiler.signature import Inputs
-from ..errors import FormError, MeshError
+from ..errors import FormError, MeshError, choices
 from ..language.checks import check_expression
 from ..language.forms import Form, Integral, Region
 from ..language.spaces import FunctionSpace
@@ -22,6 +23,13 @@ from .locating import locate
 from .parallel import world
 
 _POINTS_AT_ONCE = 50_000
+#: The place in a column, from a vertical coordinate, the bed's depth and the water's.
+_FRACTIONS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
+    "height": lambda z, bed, water: (z + bed) / water,
+    "depth": lambda depth, bed, water: 1 - depth / water,
+    "above bed": lambda height, bed, water: height / water,
+    "fraction": lambda fraction, bed, water: fraction,
+}
 
 
 class Places(NamedTuple):
@@ -140,12 +148,22 @@ class Probe:
     """An expression at fixed physical points, found once. Calling it gives the current values.
 
     Points are (x, y) on the plane and Cartesian on a curved surface, with the height as one more coordinate
-    on prisms. Outside the mesh, `outside` is the value; if it is None, that is an error.
+    on prisms. Outside the mesh, `outside` is the value; if it is None, that is an error. With `vertical`, that
+    coordinate is the "depth" below the moving surface, the height "above bed", or the "fraction" of the column.
     """
 
     def __init__(
-        self, expression: ExpressionLike, points: ArrayLike, *, mesh: Any = None, outside: float | None = None
+        self,
+        expression: ExpressionLike,
+        points: ArrayLike,
+        *,
+        mesh: Any = None,
+        outside: float | None = None,
+        vertical: str = "height",
     ) -> None:
+        if vertical not in _FRACTIONS:
+            raise FormError(f"vertical cannot be {vertical!r}. {choices(vertical, _FRACTIONS)}")
+        self._fraction = _FRACTIONS[vertical]
         meshes = [mesh] if mesh else [source.mesh for source in sources_of(expression) if source.mesh]
         if not meshes:
             raise FormError(f"{brief(expression)} names no mesh to be evaluated on. Pass mesh=.")
@@ -178,7 +196,7 @@ class Probe:
         places, dry = self._places, np.zeros(len(self._points))
         if self._column:
             depth, elevation = self._column(places)
-            fraction = (self._points[self._mine, -1] + depth) / (depth + elevation)
+            fraction = self._fraction(self._points[self._mine, -1], depth, depth + elevation)
             dry[self._mine] = np.abs(fraction - 0.5) > 0.5 + 1e-9
             edges = self._mesh.fractions
             layers = np.clip(np.searchsorted(edges, fraction) - 1, 0, len(edges) - 2)

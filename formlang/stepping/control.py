@@ -150,7 +150,8 @@ class StepControl:
         for _ in range(_MOST_TRIES):
             dt = self._fitted(wish, t_end)
             if not self._calm:
-                dt = self._forcing.until_event(dt, model.step_times().forcing_interval)
+                is_sampled = bool((model.forcing_times[-1:] > float(model.time)).any())
+                dt = self._forcing.until_event(dt, model.step_times().forcing_interval, is_sampled)
             try:
                 with model.attempt(dt, halves=self._sampling.stage is None):
                     self._judge(dt, self._try(dt))

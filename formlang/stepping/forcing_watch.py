@@ -1,22 +1,24 @@
 """Looks at the forcing between the stages of a long step, where an error estimate sees nothing."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Floats
 from ..language.forms import Form
-from ..language.terminals import Constant
+from ..language.terminals import Constant, sources_of
 from ..language.transforms import split_time_derivatives
 from ..runtime.assembly import Assembler
 from ..runtime.functions import Function
+from ..runtime.interpolants import Interpolant
+from ..runtime.parallel import world
 
 #: Forcing may leave the parabola through the ends and the middle of a step by this share of its change.
 #: A ramp that starts after the last explicit stage leaves it by more.
 _SMOOTH = 0.02
 #: They find a jump to 1/4,096 of the step.
 _BISECTIONS = 12
+_Watched = Constant | Function | Assembler
 
 
 class ForcingWatch:
@@ -27,46 +29,70 @@ class ForcingWatch:
         self._sources = [s for s in form.sources if isinstance(s, Constant | Function) and s is not time]
         timed = [split_time_derivatives(term)[1] for term in form.terms.values() if time in term.sources]
         self._residuals = [Assembler(term, name="forcing") for term in timed if term]
+        self._formulas = [s for s in self._sources if isinstance(s, Function) and _is_formula_of(time, s)]
+        self._has_formulas = bool(self._formulas or self._residuals)
 
-    def until_event(self, dt: float, interval: float) -> float:
-        """`dt`, or as much of it as has smooth forcing. At a jump that is a very short step across it."""
-        if self._is_smooth(dt, interval):
+    def until_event(self, dt: float, interval: float, is_sampled: bool = False) -> float:
+        """`dt`, or as much of it as has smooth forcing. At a jump that is a very short step across it.
+
+        It is looked at five times, or once in each `interval`. Five do if the forcing `is_sampled` at times that the
+        steps end on and has no formula, or if a formula on prisms would make more cost as much as the step.
+        """
+        start = float(self._time)
+        if any(source.mesh.extruded for source in self._formulas) or (is_sampled and not self._has_formulas):
+            interval = math.inf
+        if not (rough := self._rough(start, dt, interval)):
+            return dt
+        # What is rough in two instants on end is the rounding of a value that is zero.
+        instant = dt / 2**_BISECTIONS
+        noise = self._rough(start, instant, math.inf) & self._rough(start + instant, instant, math.inf)
+        if rough <= noise:
             return dt
         good, bad = 0.0, dt
         for _ in range(_BISECTIONS):
             middle = (good + bad) / 2
-            good, bad = (middle, bad) if self._is_smooth(middle, interval) else (good, middle)
+            good, bad = (middle, bad) if self._rough(start, middle, interval) <= noise else (good, middle)
         return good or bad
 
-    def _is_smooth(self, dt: float, interval: float) -> bool:
-        """Whether the forcing has no event in the next `dt`. It is looked at five times, or once in each `interval`."""
-        start, count = float(self._time), 2 * math.ceil(dt / interval / 2) + 2
+    def _rough(self, start: float, dt: float, interval: float) -> set[_Watched]:
+        """What has an event within `dt` of a time."""
+        now, count = float(self._time), 2 * max(math.ceil(dt / interval / 2), 1) + 2
         quiet = {source: source.version for source in self._sources}
-        series: dict[Callable[[], Floats], list[Floats]] = {self._reader(term): [] for term in self._residuals}
+        series: dict[_Watched, list[Floats]] = {term: [] for term in self._residuals}
         try:
             for k in range(count + 1):
                 self._time.assign(start + dt * k / count)
                 for source in [source for source, version in quiet.items() if source.version != version]:
                     del quiet[source]
-                    series[self._reader(source)] = []
-                for read, values in series.items():
-                    values.append(read())
+                    series[source] = []
+                for watched, values in series.items():
+                    values.append(_read(watched))
         finally:
-            self._time.assign(start)
+            self._time.assign(now)
         # Until a source first changed, it had the value that it has again now.
-        return all(_is_parabola([read()] * (count + 1 - len(values)) + values) for read, values in series.items())
+        whole = {each: [_read(each)] * (count + 1 - len(values)) + values for each, values in series.items()}
+        return {each for each, values in whole.items() if not _is_parabola(values)}
 
-    @staticmethod
-    def _reader(source: Constant | Function | Assembler) -> Callable[[], Floats]:
-        if isinstance(source, Assembler):
-            return lambda: np.concatenate([np.ravel(part) for part in source()]) if len(source.tests) > 1 else source()
-        return lambda: np.asarray(source.value if isinstance(source, Constant) else source.values)
+
+def _read(watched: _Watched) -> Floats:
+    if isinstance(watched, Assembler):
+        return np.concatenate([np.ravel(part) for part in watched()]) if len(watched.tests) > 1 else watched()
+    if isinstance(watched, Constant):
+        return np.asarray(watched.value)
+    return watched._storage[:, : watched.mesh.base.layout.owned_blocks].copy()
+
+
+def _is_formula_of(time: Constant, source: object) -> bool:
+    inner = sources_of(source.expression) if isinstance(source, Interpolant) else []
+    return any(each is time or _is_formula_of(time, each) for each in inner)
 
 
 def _is_parabola(series: list[Floats]) -> bool:
-    first, middle, last = series[0], series[len(series) // 2], series[-1]
-    slope, curve = 4 * middle - 3 * first - last, 2 * (first + last) - 4 * middle
-    shares = np.linspace(0, 1, len(series))
-    off = max(np.abs(value - first - s * (slope + s * curve)).max() for s, value in zip(shares, series))
-    change = max(np.abs(value - first).max() for value in series)
-    return bool(off <= _SMOOTH * change + 1e-12 * np.abs(first).max())
+    # A source at a point or on a boundary changes few of a field's values.
+    changing = np.flatnonzero(np.logical_or.reduce([value != series[0] for value in series[1:]]))
+    changes = np.array([np.ravel(value)[changing] for value in series]) - np.ravel(series[0])[changing]
+    middle, last, shares = changes[len(series) // 2], changes[-1], np.linspace(0, 1, len(series))[:, None]
+    parabola = shares * (4 * middle - last + shares * (2 * last - 4 * middle))
+    sizes = [np.abs(values).max(initial=0) for values in (changes - parabola, changes, series[0])]
+    off, change, size = np.max(world().gather(sizes), axis=0)
+    return bool(off <= _SMOOTH * change + 1e-12 * size)

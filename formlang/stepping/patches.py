@@ -4,6 +4,8 @@ Arrays hold planes of one value a patch. A range is two planes, the greatest val
 piece of code serves both ends.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Floats, aligned_zeros
@@ -72,6 +74,10 @@ class Cells:
     def ranges(self, out: Floats) -> None:
         """The range of the field's nodal values in each patch."""
         self._run(_RANGES, self.field._storage, out)
+
+    def ranges_of(self, other: Function) -> Callable[[Floats], None]:
+        """What does the same for a Function in the field's broken space."""
+        return lambda out: self._run(_RANGES, other._storage, out)
 
     def means(self, out: Floats) -> None:
         """Two planes: each patch's mean, and its volume."""
@@ -156,6 +162,19 @@ class Nodes:
 
     def ranges(self, out: Floats) -> None:
         out[:] = self.over_nodes(np.outer([1, -1], self.field.values))
+
+    def ranges_of(self, other: Function) -> Callable[[Floats], None]:
+        numbers = Function(self.space)
+        numbers.values = np.arange(len(numbers.values))
+        owners = np.rint(Function(other.space).interpolate(numbers).values).astype(np.int64)
+
+        def measure(out: Floats) -> None:
+            out[:] = -np.inf
+            for plane, sign in zip(out, (1, -1)):
+                np.maximum.at(plane, owners, sign * other.values)
+            out[:] = self.over_nodes(out)
+
+        return measure
 
     def means(self, out: Floats) -> None:
         out[:] = self.field.values, self._weigh()

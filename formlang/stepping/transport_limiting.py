@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..language.branches import max_value
 from ..language.forms import Form
 from ..language.measures import ds, dx
 from ..language.spaces import FunctionSpace
 from ..language.tensors import ExpressionLike
-from ..language.terminals import TestFunction
+from ..language.terminals import Constant, TestFunction
 from ..runtime.assembly import Assembler, Interpolator
 from ..runtime.functions import Function
 from .patches import Cells, Nodes, Patches, check_scalar
@@ -43,7 +44,8 @@ class TransportLimiter:
 
     `inflow` gives the values outside each open boundary, by tag. `mixing` is kappa / dz^2 of what is implicit along
     the columns. `weight` is as for `Limiter`, or over the field's own test function if its nodes are shared.
-    `also` is a value that may come in anywhere, as with rain.
+    `also` is a value that may come in anywhere, as with rain. `sources` is the pair (gain, loss) of a term
+    dc/dt = gain - loss c, which is far cheaper than `allow`. If they change in time, call `expect` before the step.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class TransportLimiter:
         mixing: ExpressionLike | None = None,
         weight: Form | None = None,
         also: float | None = None,
+        sources: tuple[ExpressionLike, ExpressionLike] | None = None,
     ) -> None:
         check_scalar(field, "TransportLimiter")
         self.field, shared = field, field.space.shared_across or field.space.shared_along
@@ -63,6 +66,7 @@ class TransportLimiter:
         self._inflow = [_Inflow(self._patches, tag, value) for tag, value in (inflow or {}).items()]
         self._mixing = None if mixing is None or shared else Interpolator(mixing, Function(self._patches.space))
         self._seen, self._also = (-1, 0), also
+        self._sources = _LinearSources(self._patches, *sources) if sources else None
 
     def record(self) -> None:
         """Note the field's ranges. If it has been set since the last step, the bounds start again from them."""
@@ -76,6 +80,13 @@ class TransportLimiter:
         self._widen_by_inflow()
         if self._mixing:
             self._first_mixing = patches.read(self._mixing()).copy()
+        if self._sources:
+            self._sources.before.assign(self.field)
+
+    def expect(self, dt: float) -> None:
+        """After `record`: widen this step's bounds by what the `sources`, as they are now, do in `dt`."""
+        if self._sources:
+            self._sources.widen(self._ranges, dt)
 
     def allow(self, before: Function, after: Function, *, positive: bool = False) -> None:
         """Widen this step's bounds by what sources alone would make of the field: `after`, from `before`.
@@ -98,6 +109,7 @@ class TransportLimiter:
         """Limit the field after a step of `dt`, in which water has crossed at most `reach` cells."""
         patches = self._patches
         self._widen_by_inflow()
+        self.expect(dt)
         planes = patches.planes(6)
         planes[0:2] = self._ranges
         np.negative(self._ranges[::-1], out=planes[2:4])
@@ -133,6 +145,23 @@ class TransportLimiter:
             space = FunctionSpace(space.mesh, "P1DG", vertical="L1DG" if space.mesh.extruded else None)
         change, weak = Function(self.field.space), Function(space)
         return change, weak, Assembler(change * TestFunction(weak) * dx, name="signs of sources")
+
+
+class _LinearSources:
+    """What dc/dt = gain - loss c makes of the values before a step. A relaxation never passes its aim."""
+
+    def __init__(self, patches: Patches, gain: ExpressionLike, loss: ExpressionLike) -> None:
+        self.before, self._span = patches.field.copy(), Constant(0.0, "span")
+        change = (gain - loss * self.before) * self._span / max_value(1, self._span * loss)
+        self._reach = Interpolator(self.before + change, Function(self.before.space.broken(), "reach of sources"))
+        self._ranges = patches.planes(2)
+        self._measure = patches.ranges_of(self._reach.function)
+
+    def widen(self, ranges: Floats, dt: float) -> None:
+        self._span.assign(_SOURCE_MARGIN * dt)
+        self._reach()
+        self._measure(self._ranges)
+        np.maximum(ranges, self._ranges, out=ranges)
 
 
 class _Inflow:

@@ -94,9 +94,9 @@ class Flow(FlowBase):
         if self.nonlinear:
             self.still_depth.interpolate(self.depth + self.rest)
 
-    def wave_speed(self, across_face: bool) -> Expression:
-        """That of internal waves, or the `gamma` that was given."""
-        return self._gamma + self._automatic * internal_wave_speed(self.density_range, self, across_face)
+    def wave_speed(self, across_face: bool, beyond: Expression | float = 0) -> Expression:
+        """That of internal waves, or the `gamma` that was given. `beyond` adds to the range of the density."""
+        return self._gamma + self._automatic * internal_wave_speed(self.density_range, self, across_face, beyond)
 
     def penalty_speed(self, normal: Expression, across_face: bool = True, active: Expression | float = 1) -> Expression:
         """The gamma of Blaise et al. (2010), eq. 16. It is at least upwinding, and for a passive field no more."""

@@ -1,6 +1,7 @@
 """The model that users build: its keywords, and which terms they switch on."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from ... import (
@@ -19,22 +20,43 @@ from ... import (
     dz,
     equation,
     explicit,
-    height,
     implicit,
-    sources_of,
     split_time_derivatives,
+    sqrt,
 )
 from ..common.forces import hydrostatic_balance
-from ..common.forcing import Drag, surface_heads
+from ..common.forcing import Drag
 from ..common.implicit_closures import ImplicitClosures
-from ..common.keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_zero, positive, stiffness
-from ..common.model import STEP_TOLERANCE
+from ..common.keywords import (
+    GRAVITY,
+    REFERENCE_DENSITY,
+    Coefficient,
+    check_flags,
+    is_zero,
+    positive,
+    stiffness,
+)
+from ..common.length_scale import GenericLengthScale
+from ..common.model import STEP_TOLERANCE, OnStage
+from ..common.nudging import Nudging
 from ..common.ocean import OceanModel
+from ..common.point_sources import PointSource
 from ..common.rest import dry_place
-from ..common.seawater import Density, density_of
+from ..common.seawater import Density
+from ..common.step_limits import advective_factor
+from ..common.weather import Weather
 from . import terms
 from .fields import Flow
-from .openings import Opening
+from .openings import Opening, Surroundings
+from .sources import Sources
+from .turbulence import Turbulence
+
+#: That of TEOS-10, in J/(kg K).
+HEAT_CAPACITY = 3991.868
+
+
+class _Missing(InputError, AttributeError):
+    """So that `hasattr` says no."""
 
 
 class Baroclinic(OceanModel):
@@ -45,10 +67,16 @@ class Baroclinic(OceanModel):
     the equilibrium tide in m, and `linear_drag` is in 1/s. `gamma` is the Lax-Friedrichs speed in m/s, or "auto".
     `nonlinear=False` keeps the mesh at rest. `tolerance` is that of the 2D solve, which conservation does not
     depend on. Set initial values by interpolating into `elevation`, then `velocity` and `tracers`.
+
+    With `turbulence`, the vertical viscosity and diffusivity are the background. `roughness` is the bed's z0 in m.
+    `heat_flux` and `shortwave`, in W/m2, and `freshwater_flux`, in m/s, go into the sea, and add to those of the
+    `weather`. `temperature` names the tracer that heat acts on, if that is not "T".
     """
 
     jacobian_life = 1
     _flow: Flow
+    _roughness: Function | None = None
+    _openings: Sequence[Opening]
 
     def __init__(
         self,
@@ -83,6 +111,17 @@ class Baroclinic(OceanModel):
         dt: float | None = None,
         step_tolerance: float = STEP_TOLERANCE,
         time: Constant | None = None,
+        turbulence: str | GenericLengthScale | None = None,
+        roughness: Coefficient = None,
+        sources: Sequence[PointSource | Mapping[str, Any]] = (),
+        freshwater_flux: Coefficient = 0,
+        heat_flux: Coefficient = 0,
+        shortwave: Coefficient = 0,
+        water_type: str | Sequence[float] = "I",
+        heat_capacity: float = HEAT_CAPACITY,
+        temperature: str | None = None,
+        weather: Weather | Mapping[str, Any] | None = None,
+        nudging: Nudging | Mapping[str, Any] | Sequence[Nudging | Mapping[str, Any]] = (),
     ) -> None:
         check_flags(nonlinear=nonlinear, limiter=limiter, implicit_coriolis=implicit_coriolis)
         check_flags(implicit_vertical_advection=implicit_vertical_advection)
@@ -94,9 +133,16 @@ class Baroclinic(OceanModel):
         self._tolerance, given, equations = float(positive("tolerance", tolerance)), self._coefficients, self.equations
         #: The volume that crosses a moving layer interface upwards in a second, for a unit of horizontal area.
         self.layer_flux = flow.layer_flux
-        self.equation_of_state = density_of(density, self.tracers, height(self.mesh))
-        if self.equation_of_state is not None:
-            flow.take_density(given.derive("density", self.equation_of_state, flow.scalars))
+        if water := self._take_density(density):
+            flow.take_density(given.derive("density", water.dynamic, flow.scalars))
+        self._in_situ: Interpolator | None = None
+        self._turbulence = None if turbulence is None else Turbulence(turbulence, flow)
+        inputs = Sources(self, flow, given, temperature, heat_capacity)
+        if weather is not None:
+            if not (is_zero(wind_stress) and is_zero(air_pressure)):
+                raise InputError("the weather gives the wind_stress and the air_pressure, so neither can be given too.")
+            wind_stress, air_pressure = inputs.take_weather(weather)
+        z0 = None if is_zero(roughness) else given.on_base("roughness", roughness, signed=False)
         rotation = given.take("coriolis", coriolis)
         drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=True)
         vertically = implicit if implicit_vertical_advection else explicit
@@ -112,29 +158,48 @@ class Baroclinic(OceanModel):
         equations["coriolis"] = terms.coriolis_force(rotation, flow, implicit_coriolis)
         equations["baroclinic pressure gradient"] = terms.baroclinic_pressure_gradient(flow)
         equations["hydrostatic balance"] = hydrostatic_balance(flow.pressure_gradient, flow.density, self.gravity)
-        equations["wind stress"] = terms.wind_stress(given.take("wind_stress", wind_stress, vector=True), flow)
-        for name, head in surface_heads(air_pressure, tidal_potential, given, flow).items():
+        wind = given.take("wind_stress", wind_stress, vector=True)
+        equations["wind stress"] = terms.wind_stress(wind, flow)
+        for name, head in self._surface_heads(air_pressure, tidal_potential).items():
             equations[name] = terms.head_gradient(head, flow)
         equations["bed drag"] = terms.bed_drag(drag, flow)
-        dense = sources_of(0 if self.equation_of_state is None else self.equation_of_state)
         for name, c in self.tracers.items():
             equations[f"content of {name}"] = terms.content(c)
-            self._carry(
-                f"horizontal advection of {name}", terms.horizontal_transport(c, Constant(c in dense, "active"), flow)
-            )
+            active = Constant(bool(water and name in water.active), "active")
+            self._carry(f"horizontal advection of {name}", terms.horizontal_transport(c, active, flow))
             self._carry(f"vertical advection of {name}", vertically(terms.vertical_transport(c, flow.layer_flux, flow)))
             if not nonlinear:
                 equations[f"surface leak of {name}"] = terms.surface_leak(c, flow)
-        self._open(Opening, flow.elevation)
+        self._open(partial(Opening, water=water, surroundings=self.attach(Surroundings(self.tracers))), flow.elevation)
+        inputs.add_points(sources)
+        inputs.add_fresh_water(freshwater_flux)
+        inputs.add_heat(heat_flux)
+        inputs.add_sunlight(shortwave, water_type)
+        inputs.add_nudging(nudging)
+        inputs.add_sponges(self._openings)
+        equations.update(inputs.terms)
+        self._ledger.sources.update(inputs.terms)
         rates: list[Expression] = []
-        self._mix("viscosity", viscosity, vertical_viscosity, {"viscosity": self.velocity}, rates)
+        nu = self._mix("viscosity", viscosity, vertical_viscosity, {"viscosity": self.velocity}, rates)[1]
+        if z0 is not None:
+            self._roughness = z0
+            equations["log law"] = terms.log_law(z0, nu, flow)
+        if self._turbulence:
+            stress = sqrt(wind**2) / self.reference_density
+            self.attach(self._turbulence).drive(water, terms.bed_stress(drag, z0, flow), z0 or 0, stress)
         mixed = {f"diffusion of {name}": c for name, c in self.tracers.items()}
-        mixing = self._mix("diffusivity", diffusivity, vertical_diffusivity, mixed, rates)
+        across, kappa = self._mix("diffusivity", diffusivity, vertical_diffusivity, mixed, rates)
+        self._vertical_mixing, mixing = (nu, kappa), terms.mixing_rate(across, kappa, flow)
         if implicit_vertical_advection:
             mixing += terms.crossing_rate(flow)
         turning = Constant(not implicit_coriolis) * rotation
-        self._step_limit = terms.step_limit(flow, turning, drag, rates, not implicit_vertical_advection)
-        self._own(limiter, mixing=mixing)
+        self._step_limit = terms.step_limit(flow, turning, drag, z0, rates, not implicit_vertical_advection)
+        self._step_limit.add_rate(inputs.step_rate)
+        for opening in self._openings:
+            if opening.kind != "flow" and water:
+                share = advective_factor(degree) * self._step_limit.share
+                self._step_limit.form += opening.signal * share * flow.walls(opening.tag, degree=1)
+        self._own(limiter, inputs.rates, mixing=mixing)
 
     @property
     def mean_velocity(self) -> Function:
@@ -144,7 +209,33 @@ class Baroclinic(OceanModel):
     @property
     def density(self) -> Function:
         """The density deviation in the current state."""
-        return self._diagnosed().density
+        flow = self._diagnosed()
+        if self.seawater and self.seawater.dynamic != self.seawater.deviation:
+            self._in_situ = self._in_situ or Interpolator(self.seawater.deviation, Function(flow.scalars, "density"))
+            return self._in_situ()
+        return flow.density
+
+    @property
+    def vertical_viscosity(self) -> Expression:
+        """In m2/s, in the current state: the background, and that of the turbulence."""
+        self._diagnosed()
+        return self._vertical_mixing[0]
+
+    @property
+    def vertical_diffusivity(self) -> Expression:
+        """The same for the tracers."""
+        self._diagnosed()
+        return self._vertical_mixing[1]
+
+    @property
+    def tke(self) -> Function:
+        """The turbulent kinetic energy k in m2/s2, with one value a prism. It can be set."""
+        return self._eddies("tke").tke
+
+    @property
+    def dissipation(self) -> Function:
+        """The same for its dissipation epsilon, in m2/s3."""
+        return self._eddies("dissipation").dissipation
 
     @property
     def vertical_velocity(self) -> Expression:
@@ -158,6 +249,31 @@ class Baroclinic(OceanModel):
         fields, numbers = super().state()
         return fields | {"mean velocity": self._flow.mean_velocity}, numbers
 
+    def take_step(self, dt: float, on_stage: OnStage | None = None) -> None:
+        super().take_step(dt, on_stage)
+        if self._turbulence:
+            self._turbulence.attempt(self.t - self._step_start)
+
+    def splitting_angles(self) -> list[tuple[float, str]]:
+        lag = [(self._turbulence.squared_angle(), "turbulence")] if self._turbulence else []
+        return super().splitting_angles() + lag
+
+    def _begin_step(self) -> None:
+        self._step_start = self.t
+        super()._begin_step()
+
+    def _take_state(self) -> None:
+        super()._take_state()
+        if self._roughness and not (self.steps or self._stepping):
+            z0, deepest = self._roughness.extremes()[1], self._flow.still_depth.extremes()[1]
+            if z0 > deepest:
+                raise InputError(f"roughness reaches {z0:g} m, in {deepest:g} m of water. It is z0, in metres.")
+
+    def _eddies(self, name: str) -> Turbulence:
+        if not self._turbulence:
+            raise _Missing(f'{name} needs a closure, such as turbulence="k-epsilon".')
+        return self._turbulence
+
     def _mix(
         self,
         kind: str,
@@ -165,18 +281,19 @@ class Baroclinic(OceanModel):
         vertical: Coefficient,
         fields: dict[str, Function],
         rates: list[Expression],
-    ) -> Expression:
-        """Add these fields' terms, and to `rates` the explicit diffusivity. Returns the rate of the implicit part."""
+    ) -> tuple[Expression | None, Expression]:
+        """Add these fields' terms, and to `rates` the explicit diffusivity. Returns the two coefficients."""
         space = self._flow.scalars
         across = None if is_zero(horizontal) else self._coefficients.mixing(kind, horizontal, space)
         along = self._implicit_mixing(f"vertical_{kind}", vertical, space, [dz(field) for field in fields.values()])
+        along += getattr(self._turbulence, kind, 0)
         for title, field in fields.items():
             self.equations[f"vertical {title}"] = terms.vertical_diffusion(field, along)
             if across is not None:
                 self.equations[f"horizontal {title}"] = terms.horizontal_diffusion(field, across)
         if across is not None and fields:
             rates.append(stiffness(horizontal) * across)
-        return terms.mixing_rate(across, along, self._flow)
+        return across, along
 
     def _stepped(self, form: Form) -> Form:
         """The time derivatives and the constraint can be replaced, but what is missing of them is put back."""
@@ -197,6 +314,8 @@ class Baroclinic(OceanModel):
         def derive() -> None:
             if given.update_derived():
                 flow.density_range.update()
+                for opening in self._openings:
+                    opening.follow_density()
 
         def solve_columns(solve: Callable[[], None]) -> None:
             if flow.nonlinear and not measure_columns().extremes()[0] > 0:
@@ -208,6 +327,8 @@ class Baroclinic(OceanModel):
     def _diagnosed(self) -> Flow:
         self.prepare()
         self._diagnose()
+        if self._turbulence:
+            self._turbulence.before_step()
         return self._flow
 
     def _cell_rates(self) -> Function:

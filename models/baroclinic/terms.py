@@ -43,6 +43,7 @@ from ... import (
     implicit,
     inner,
     jump,
+    log,
     max_value,
     perp,
     plus,
@@ -54,6 +55,7 @@ from ... import (
 )
 from ..common import forces
 from ..common.forcing import Drag
+from ..common.length_scale import KARMAN
 from ..common.penalties import interior_penalty, penalty_factor
 from ..common.step_limits import DIFFUSIVE_FACTOR, IMPLICIT_RATIO, StepLimit, advective_factor
 from .fields import Flow
@@ -64,6 +66,8 @@ _LARGEST_TURN = 0.1
 _VERTICAL_FACTOR = 1.5
 #: The flux of horizontal diffusion across sloping layers varies through the layer, and needs this much more penalty.
 _SLOPE_PENALTY = 3
+#: In m. It gives a roughness of zero a logarithm.
+_SMOOTHEST = 1e-30
 
 
 def inertia(flow: Flow) -> Form:
@@ -163,18 +167,57 @@ def wind_stress(stress: Expression, flow: Flow) -> Form:
     return -dot(stress, TestFunction(flow.velocity)) / flow.reference_density * flow.upward * ds_t
 
 
-def bed_drag(drag: Drag, flow: Flow) -> Form:
-    """(linear H + Cd |u|) u on the bed (Part I, eq. 22), with the tangent of |u| u at the start of the step.
+def _tangent_of_drag(coefficient: Expression | float, u: Expression, start: Expression, flow: Flow) -> Form:
+    """Cd |u| u on the bed, by its tangent at the start of the step.
 
     That errs at second order. The tangent's slope is 2 |u| along the flow and |u| across it. The larger is implicit
     in both directions, so that u and v share a matrix, and an explicit term takes the surplus back. Twice the true
     slope is as much as ARS(2,2,2) allows at any step.
     """
-    u, start, v = flow.velocity, flow.start_velocity, TestFunction(flow.velocity)
-    speed = sqrt(dot(start, start))
-    stiff = drag.linear * flow.column * u + drag.quadratic * speed * (2 * u - start)
-    across = drag.quadratic * conditional(speed > 0, dot(u, perp(start)) / speed, 0) * perp(start)
+    speed, v = sqrt(dot(start, start)), TestFunction(flow.velocity)
+    stiff = coefficient * speed * (2 * u - start)
+    across = coefficient * conditional(speed > 0, dot(u, perp(start)) / speed, 0) * perp(start)
     return implicit(-dot(stiff, v) * flow.upward * ds_b) + dot(across, v) * flow.upward * ds_b
+
+
+def bed_drag(drag: Drag, flow: Flow) -> Form:
+    """(linear H + Cd |u|) u on the bed (Part I, eq. 22)."""
+    u = flow.velocity
+    linear = implicit(-drag.linear * flow.column * dot(u, TestFunction(u)) * flow.upward * ds_b)
+    return linear + _tangent_of_drag(drag.quadratic, u, flow.start_velocity, flow)
+
+
+def lowest_mean(velocity: Function) -> Expression:
+    """On the bed, the mean over the layer above it."""
+    thickness = LayerThickness(velocity.mesh)
+    curved = thickness**2 / 6 * dz(dz(velocity)) if velocity.space.vertical_degree > 1 else 0 * velocity
+    return velocity + thickness / 2 * dz(velocity) + curved
+
+
+def log_drag(roughness: Expression, flow: Flow) -> Expression:
+    """The Cd for which the mean of (u* / kappa) ln(1 + z / z0) over the lowest layer gives the stress u*^2."""
+    ratio = LayerThickness(flow.mesh) / max_value(roughness, _SMOOTHEST)
+    return (KARMAN / ((1 + 1 / ratio) * log(1 + ratio) - 1)) ** 2
+
+
+def log_law(roughness: Expression, viscosity: Expression, flow: Flow) -> Form:
+    """The stress of a logarithmic profile in the lowest layer.
+
+    That layer is at least as viscous as such a profile is in its middle. Otherwise the stress, which the layer's mean
+    sets, could turn the flow on the bed around.
+    """
+    u, start, thickness = flow.velocity, lowest_mean(flow.start_velocity), LayerThickness(flow.mesh)
+    coefficient = log_drag(roughness, flow)
+    lacking = max_value(KARMAN * sqrt(coefficient * start**2) * (thickness / 2 + roughness) - viscosity, 0)
+    mixing = implicit(-lacking * thickness * dot(dz(u), dz(TestFunction(u))) * flow.upward * ds_b)
+    return _tangent_of_drag(coefficient, lowest_mean(u), start, flow) + mixing
+
+
+def bed_stress(drag: Drag, roughness: Expression | None, flow: Flow) -> Expression:
+    """The size of all that stress, over the density."""
+    squared = flow.velocity**2
+    rough = 0 if roughness is None else log_drag(roughness, flow) * lowest_mean(flow.velocity) ** 2
+    return drag.linear * flow.column * sqrt(squared) + drag.quadratic * squared + rough
 
 
 def content(tracer: Function) -> Form:
@@ -275,7 +318,12 @@ def crossing_rate(flow: Flow) -> Expression:
 
 
 def step_limit(
-    flow: Flow, coriolis: Expression, drag: Drag, diffusivities: Sequence[Expression], explicit_layer_flux: bool
+    flow: Flow,
+    coriolis: Expression,
+    drag: Drag,
+    roughness: Expression | None,
+    diffusivities: Sequence[Expression],
+    explicit_layer_flux: bool,
 ) -> StepLimit:
     """The rates of the explicit terms above. The drag is implicit, but by a tangent that a step must not outrun."""
 
@@ -290,6 +338,8 @@ def step_limit(
     limit.add_signals(flow.degree, sides, signal(flow.velocity, False))
     limit.add_rate(absolute(coriolis) / _LARGEST_TURN)
     friction = drag.linear + drag.quadratic_rate(flow.velocity)
+    if roughness is not None:
+        friction += 2 * log_drag(roughness, flow) * sqrt(lowest_mean(flow.velocity) ** 2) / flow.column
     limit.form += -friction * limit.share * CellVolume(flow.mesh) / CellVolume(flow.mesh.base) * flow.upward * ds_b
     if explicit_layer_flux:
         crossing = _VERTICAL_FACTOR * advective_factor(flow.degree) * absolute(flow.layer_flux("+")) * flow.upward("+")

@@ -72,6 +72,11 @@ class Bounds:
         for field, before in self._sources.before.items() if self._sources else ():
             before.assign(field)
 
+    def expect(self, dt: float) -> None:
+        """Before each try of it."""
+        for limiter in self._limiters.values():
+            limiter.expect(dt)
+
     def apply(self, start: float, dt: float, reach: Callable[[], float]) -> None:
         """After it. `reach` gives the most cells that a field may have crossed."""
         if sources := self._sources:

@@ -10,9 +10,10 @@ import numpy as np
 from ... import Function, InputError
 from ...io.checkpoints import read_array, read_checkpoint, read_header, write_checkpoint
 from .model import Model
+from .parts import KEPT
 
 _BOUNDS = ("lower bound of ", "upper bound of ")
-_OPTIONAL, _NEW_IN_FORMAT_2 = (*_BOUNDS, "inflow of ", "water depth", "flood "), ["rest level", "pressure trend"]
+_OPTIONAL, _NEW_IN_FORMAT_2 = (*_BOUNDS, "inflow of ", "water depth", "flood ", KEPT), ["rest level", "pressure trend"]
 
 
 def _identity(model: Model) -> dict[str, Any]:
@@ -70,7 +71,7 @@ def load_checkpoint(model: Model, path: str | Path) -> dict[str, Any]:
     optional += _NEW_IN_FORMAT_2 if header["version"] == 1 else []
     read_checkpoint(path, fields, optional)
     for name in {*fields} - {*header["fields"]}:
-        if not name.startswith((*_BOUNDS, "flood ")):
+        if not name.startswith((*_BOUNDS, "flood ", KEPT)):
             fields[name].assign_sum([])
     model.resume(header["numbers"])
     return header["notes"]

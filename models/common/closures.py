@@ -8,6 +8,7 @@ from ... import (
     Expression,
     ExpressionLike,
     InputError,
+    as_expression,
     conditional,
     dot,
     dz,
@@ -46,13 +47,19 @@ def smagorinsky_3d(constant: float = 0.1, background: ExpressionLike = 0.0) -> C
     return closure
 
 
+def squared_buoyancy_frequency(model: Any) -> Expression:
+    """N^2 in 1/s2, inside the prisms. Compression is no part of it."""
+    water, density = getattr(model, "seawater", None), model.equation_of_state
+    slope = water.slope if water else dz(as_expression(0) if density is None else density)
+    return -model.gravity / model.reference_density * slope
+
+
 def richardson_number(model: Any) -> Expression:
     """The squared buoyancy frequency over the squared vertical shear."""
     if not model.mesh.extruded:
         raise InputError("a closure for vertical mixing needs a 3D model.")
-    density, shear = model.equation_of_state, dz(model.velocity[:2])
-    buoyancy = 0 if density is None else -model.gravity / model.reference_density * dz(density)
-    return buoyancy / (dot(shear, shear) + _LEAST_SHEAR)
+    shear = dz(model.velocity[:2])
+    return squared_buoyancy_frequency(model) / (dot(shear, shear) + _LEAST_SHEAR)
 
 
 def _algebraic(background: float, neutral: float, beta: float, power: float, cap: float) -> Closure:

@@ -14,11 +14,16 @@ from ... import (
     InputError,
     Interpolant,
     Interpolator,
+    Solver,
+    TestFunction,
     as_expression,
     as_vector,
+    dx,
     east_north,
+    inner,
     sources_of,
 )
+from .gridded import Gridded
 from .keywords import Coefficient, is_closure, is_zero
 
 
@@ -31,7 +36,8 @@ class Coefficients:
         #: Fields that follow from the state, each with its expression.
         self.derived: dict[Function, Expression] = {}
         self._model = model
-        self._copies: list[Interpolant] = []
+        #: What brings each field that follows an expression up to date, in order.
+        self._copies: list[Callable[[], object]] = []
         self._updates: dict[Function, Interpolator] = {}
         self._watched: list[Function | Constant] = []
         self._seen: list[int] = []
@@ -45,14 +51,50 @@ class Coefficients:
         then the same for any number, expression or Function. A pair of scalars is east and north. A closure, and
         what lives on prisms, stays symbolic. With a boundary's tag as `on`, the value matters only there.
         """
-        expression = self._checked(name, self._of_closure(name, value) if is_closure(value) else value, vector)
-        if is_closure(value) or any(source.mesh and source.mesh.extruded for source in sources_of(expression)):
+        expression = self._evaluated(name, value, vector)
+        if (is_closure(value) and not isinstance(value, Gridded)) or _is_layered(expression):
             return expression
         space = FunctionSpace(self._model.base, self.element, components=2 if vector else None)
-        self._copies.append(field := Interpolant(expression, space, name, on=on).refresh())
+        self._copies.append((field := Interpolant(expression, space, name, on=on).refresh()).refresh)
         if not signed and (least := field.extremes()[0]) < 0:
             raise InputError(f"{name} must not be negative, but it reaches {least:g}.")
         return field
+
+    def on_base(self, name: str, value: Coefficient, *, vector: bool = False, signed: bool = True) -> Function:
+        """The same for a value that cannot vary with depth. A function of the model is evaluated once."""
+        field = self.take(name, self._evaluated(name, value, vector), vector=vector, signed=signed)
+        if not isinstance(field, Function) or field.mesh.extruded:
+            raise InputError(f"{name} must be given on the base mesh, and cannot vary with depth.")
+        return field
+
+    def nodal(self, name: str, value: Coefficient, space: FunctionSpace, on: Any = None) -> Expression:
+        """The same for what a field of a space is compared with.
+
+        A formula of the position on prisms is interpolated as that field would be, so that the two can agree.
+        """
+        expression = self.take(name, value, vector=bool(space.components), on=on)
+        has_position = any(not isinstance(source, Function | Constant) for source in sources_of(expression))
+        if has_position and _is_layered(expression) and space == space.broken():
+            return self._followed(name, expression, space)
+        return expression
+
+    def with_depth_mean(
+        self, name: str, value: Coefficient, space: FunctionSpace
+    ) -> tuple[Coefficient, Expression | None]:
+        """A vector's depth mean, and the rest of it if it varies with depth."""
+        if value is None or not _is_layered(expression := self._evaluated(name, value, True)):
+            return value if value is None else expression, None
+        profile, seen = self._followed(name, expression, space), [-1]
+        mean = Function(FunctionSpace(self._model.base, space.element, components=2), f"mean {name}")
+        solver = Solver(inner(mean - profile, TestFunction(mean)) * dx, mean, name=mean.name)
+
+        def follow() -> None:
+            if seen[0] != profile.version:
+                solver.solve()
+                seen[0] = profile.version
+
+        self._copies.append(follow)
+        return mean, profile - mean
 
     def mixing(self, name: str, value: Coefficient, space: FunctionSpace) -> Expression:
         """A closure is evaluated into a field of `derived`, which keeps the implicit terms linear in it."""
@@ -62,9 +104,7 @@ class Coefficients:
     def derive(self, name: str, expression: Expression, space: FunctionSpace) -> Function:
         """A new field of `derived`."""
         model = self._model
-        held = (*vars(model).values(), *model.tracers.values(), model.mesh.elevation)
-        state = [field for field in held if isinstance(field, Function)]
-        self.derived[field := Interpolant(expression, space, name, lagged=state)] = expression
+        self.derived[field := self._lagged(name, expression, space)] = expression
         sources = [field, model.mesh.depth, model.mesh.elevation, *sources_of(expression)]
         self._watched += [source for source in sources if isinstance(source, Function | Constant)]
         return field
@@ -82,8 +122,21 @@ class Coefficients:
 
     def refresh(self, _: object = None) -> None:
         """Follow what has changed in the sources. It can watch the time."""
-        for copy in self._copies:
-            copy.refresh()
+        for follow in self._copies:
+            follow()
+
+    def _lagged(self, name: str, expression: Expression, space: FunctionSpace) -> Interpolant:
+        model = self._model
+        held = (*vars(model).values(), *model.tracers.values(), model.mesh.elevation)
+        return Interpolant(expression, space, name, lagged=[field for field in held if isinstance(field, Function)])
+
+    def _followed(self, name: str, expression: Expression, space: FunctionSpace) -> Function:
+        """It gets its values once the model has its surface."""
+        self._copies.append((field := self._lagged(name, expression, space)).refresh)
+        return field
+
+    def _evaluated(self, name: str, value: Coefficient, vector: bool) -> Expression:
+        return self._checked(name, self._of_closure(name, value) if is_closure(value) else value, vector)
 
     def _of_closure(self, name: str, closure: Callable[..., Any]) -> Any:
         advice = f"a function given as {name} takes the model, and gives an expression of its fields, time or position."
@@ -110,3 +163,7 @@ class Coefficients:
         if getattr(expression, "shape", ()) != ((2,) if vector else ()):
             raise InputError(f"{name} must be {'a horizontal vector' if vector else 'a scalar'}, not {value!r}.")
         return expression
+
+
+def _is_layered(expression: Expression) -> bool:
+    return any(source.mesh and source.mesh.extruded for source in sources_of(expression))

@@ -21,6 +21,8 @@ from ... import (
     as_expression,
     assemble,
     dot,
+    ds_b,
+    ds_t,
     dx,
     grad_h,
     height,
@@ -79,13 +81,17 @@ def _column(model: Model, points: Floats, count: int) -> tuple[Floats, Floats]:
 def horizontal_slice(
     model: Model, field: Expression, depth: float | None = None, *, window: ArrayLike | None = None, count: int = 240
 ) -> Cut:
-    """A scalar at a depth in metres, or a 2D one. `window` is (west, east, south, north); by default, all."""
+    """A scalar at a depth in metres, or a 2D one. `window` is (west, east, south, north); by default, all.
+
+    The depth counts from z = 0 or, if the water started wholly above or below that, from its nearest level.
+    """
     points, degrees = map_points(model.base)
     west, east, south, north = np.c_[points.min(0), points.max(0)].ravel() if window is None else np.asarray(window)
     x, y = np.meshgrid(np.linspace(west, east, count), np.linspace(south, north, count))
     grid, mesh = mesh_points(model.base, np.stack([x, y], -1)), model.base
     if depth is not None:
-        grid = np.concatenate([grid, np.full((count, count, 1), -depth)], -1)
+        surface = np.clip(0, *model.rest_level().extremes()) if hasattr(model, "rest_level") else 0
+        grid = np.concatenate([grid, np.full((count, count, 1), surface - depth)], -1)
         mesh = _prisms(model, "a slice at a depth")
     values = _sampled(field, grid, mesh)
     return (
@@ -111,14 +117,22 @@ def vertical_profile(model: Model, field: Expression, place: ArrayLike) -> Cut:
     return Cut(values, z[:, 0], values, ("", "z (m)"))
 
 
-class DepthMean:
-    """The depth mean of an expression as a base Function, `field`. Calling it brings that up to date."""
+class ColumnValue:
+    """An expression's "depth mean", or its value at the "surface" or the "bed", as a base Function, `field`.
 
-    def __init__(self, model: Model, expression: Expression) -> None:
-        mesh, shape = _prisms(model, "a depth mean"), getattr(expression, "shape", ())
-        element = f"P{max([1, *(field.space.degree for field in model.fields.values())])}DG"
-        self.field = mean = Function(FunctionSpace(model.base, element, components=shape[0] if shape else None), "mean")
-        self._solver = Solver(inner(mean - expression, TestFunction(mean)) * dx(domain=mesh), mean, name="depth mean")
+    Calling it brings that up to date.
+    """
+
+    def __init__(self, model: Model, expression: Expression, kind: str = "depth mean") -> None:
+        mesh, shape = (
+            _prisms(model, "a depth mean" if kind == "depth mean" else f"the {kind}"),
+            getattr(expression, "shape", ()),
+        )
+        fields = [source for source in sources_of(expression) if isinstance(source, Function)]
+        element = f"P{max([1, *(field.space.degree for field in fields or model.fields.values())])}DG"
+        self.field = value = Function(FunctionSpace(model.base, element, components=shape[0] if shape else None), kind)
+        measure = {"depth mean": dx, "surface": ds_t, "bed": ds_b}[kind](domain=mesh)
+        self._solver = Solver(inner(value - expression, TestFunction(value)) * measure, value, name=kind)
 
     def __call__(self) -> Function:
         self._solver.solve()
@@ -127,7 +141,7 @@ class DepthMean:
 
 def depth_mean(model: Model, field: Expression) -> Expression:
     """The mean over each column, as a Function on the base. What is uniform in depth stays as it is."""
-    return DepthMean(model, field)() if any(s.mesh and s.mesh.extruded for s in sources_of(field)) else field
+    return ColumnValue(model, field)() if any(s.mesh and s.mesh.extruded for s in sources_of(field)) else field
 
 
 def _member(model: Model, name: str, what: str) -> Expression:

@@ -49,7 +49,9 @@ def hydrostatic_balance(p: Function, rho: Expression, g: Expression) -> Form:
     return dot(dz(p) + g * grad_h(rho), slope) * dx + jumps * dS_v + jumps * dS_h + surface
 
 
-def internal_wave_speed(density: ColumnRange, flow: FlowBase, across_face: bool = False) -> Expression:
+def internal_wave_speed(
+    density: ColumnRange, flow: FlowBase, across_face: bool = False, beyond: Expression | float = 0
+) -> Expression:
     """sqrt(g' H) / 2, that of two equal layers with the whole range of density in a column, or in both of a face.
 
     It is an upper bound: for a linear stratification, pi / 2 times the speed of the first mode.
@@ -57,4 +59,4 @@ def internal_wave_speed(density: ColumnRange, flow: FlowBase, across_face: bool 
     low, high = density.low, density.high
     contrast = max_value(high("+"), high("-")) - min_value(low("+"), low("-")) if across_face else high - low
     column = avg(flow.column) if across_face else flow.column
-    return sqrt(flow.gravity / flow.reference_density * contrast * column) / 2
+    return sqrt(flow.gravity / flow.reference_density * (contrast + beyond) * column) / 2

@@ -1,7 +1,8 @@
 """The defaults and the checks of keywords that the models share."""
 
+import dataclasses
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, TypeGuard
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ... import Constant, Expression, ExpressionLike, Function, FunctionSpace, InputError, world
 from ...arrays import check_prisms_fit
+from ...errors import choices
 
 #: In m/s2; and the usual round value for sea water, in kg/m3.
 GRAVITY = 9.81
@@ -44,6 +46,41 @@ def check_flags(**flags: object) -> None:
     for name, value in flags.items():
         if not isinstance(value, numbers.Integral | np.bool_):
             raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def record_of(kind: Any, value: Any, title: str) -> Any:
+    """An instance of a dataclass, for which a dict of its settings may stand."""
+    if isinstance(value, Mapping):
+        entries = {entry.name: entry for entry in dataclasses.fields(kind)}
+        for key in value:
+            if key not in entries:
+                raise InputError(f"{title} has no setting {key!r}. {choices(key, entries)}")
+        for key, entry in entries.items():
+            if key not in value and entry.default is entry.default_factory is dataclasses.MISSING:
+                raise InputError(f"{title} needs the setting {key!r}.")
+        return kind(**value)
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{title} must be {'an' if kind.__name__[0] in 'AEIOU' else 'a'} {kind.__name__} or a dict, not {value!r}."
+        )
+    return value
+
+
+def records_of(kind: Any, values: Any, title: str) -> list[Any]:
+    """The same for none, one or a list."""
+    if isinstance(values, list | tuple):
+        return [record_of(kind, value, f"{title}[{index}]") for index, value in enumerate(values)]
+    return [] if values is None else [record_of(kind, values, title)]
+
+
+def temperature_among(tracers: Collection[str], name: str | None, needed_by: str | None = None) -> str | None:
+    """The name of the tracer that is the temperature: the one given, or else a usual one."""
+    usual = [tracer for tracer in tracers if tracer == "T" or tracer.lower() in ("temp", "temperature", "theta")]
+    if name is not None and name not in tracers:
+        raise InputError(f"temperature names {name!r}, which is no tracer. {choices(name, tracers)}")
+    if needed_by and not (name or len(usual) == 1):
+        raise InputError(f'{needed_by} needs a tracer "T", or the name of another as `temperature`.')
+    return name or next(iter(usual), None)
 
 
 def new_tracers(tracers: Iterable[str] | str | None, space: FunctionSpace) -> Mapping[str, Function]:

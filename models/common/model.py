@@ -252,6 +252,7 @@ class Model(Clocked):
                 if self._reactions:
                     self._reactions.first_half(start, dt, self.step_tolerance)
                     self._bounds.record()
+                self._bounds.expect(dt)
                 yield
         except BaseException:
             self._take_back(start)

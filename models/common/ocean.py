@@ -1,8 +1,9 @@
 """What the three ocean models share: a flow, its tracers, its open boundaries, and the level that it started from."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -32,15 +33,20 @@ from ... import (
 )
 from ...stepping.bends import BendMeter, Sampling
 from ...stepping.rates import StepTimes
+from .barometer import InvertedBarometer
 from .boundaries import OpenBoundary, OpeningBase, open_boundaries
 from .coefficients import Coefficients
 from .flow import CarryingFlow, FlowBase
+from .forcing import surface_heads
 from .inflow_energy import InflowEnergy
 from .keywords import Coefficient, new_tracers, positive
 from .model import Model
+from .parts import KEPT, Part
 from .rest import corner_values, dry_place, edge_lengths, place_of
+from .seawater import Density, Seawater
 from .step_errors import FlowMeter
 from .step_limits import StepLimit, wave_times
+from .time_means import TimeMean
 
 #: Diffusion carries under erfc(2), or 0.5%, further than this times sqrt(kappa t).
 _TAIL = 4
@@ -50,6 +56,7 @@ _NEARLY_DRY = 0.1
 _CALM_SPANS = 4
 #: It is cut to no less than this share for the brake's sake, which leaves a median cell three sub-steps.
 _LEAST_SPAN = 1 / 8
+_Part = TypeVar("_Part", bound=Part)
 
 
 class OceanModel(Model):
@@ -57,7 +64,9 @@ class OceanModel(Model):
 
     #: The density deviation as an expression, if it varies.
     equation_of_state: Expression | None = None
+    seawater: Seawater | None = None
     _step_limit: StepLimit
+    _openings: Sequence[OpeningBase]
     #: What to do about a column with no water.
     _dry_advice = "This model has no wetting and drying: deepen the mesh with `minimum_depth`."
 
@@ -78,7 +87,9 @@ class OceanModel(Model):
         self.reference_density = positive("reference_density", reference_density)
         #: The versions of the rest level and the depth that were checked, and of the velocity that the last step left.
         self._checked, self._left = (-1, -1), -1
-        self._watching = False
+        self._watching = self._stepping = False
+        self._parts: list[Part] = []
+        self._heads: dict[str, Expression] = {}
         self._inflow_energy: InflowEnergy | None = None
         self._crossed: Interpolator | None = None
         #: The names of the terms that carry tracers; and the tracers' diffusivities along each axis, if implicit.
@@ -92,6 +103,34 @@ class OceanModel(Model):
         """The flow that carries the tracers. A term that advects with it keeps a uniform tracer uniform."""
         boundaries = {opening.tag: opening.outward for opening in self._openings}
         return CarryingFlow(self._flow.carrying_in_cells, self._flow.carrying_across_faces, boundaries)
+
+    @property
+    def water_depth(self) -> Expression:
+        """The depth of the water that flows. The linear equations take it as the bed's."""
+        return self.depth + self.elevation if self._flow.nonlinear else self._flow.column
+
+    def attach(self, part: _Part) -> _Part:
+        """Have a part follow the steps, and go into checkpoints."""
+        self._parts.append(part)
+        if self._own_terms:
+            part.follow_rest()
+            part.start()
+        return part
+
+    def rest_level(self) -> Function:
+        """The level at which the water started."""
+        if not self._stepping:
+            self._flow.take_elevation(at_start=not self.steps)
+        return self._flow.rest
+
+    def check_until(self, end: float) -> None:
+        """Refuse a time that the data do not reach, or that has bad data on the way."""
+        for part in self._parts:
+            part.check_until(end)
+
+    def advance(self, t_end: float) -> None:
+        self.check_until(t_end)
+        super().advance(t_end)
 
     def prepare(self) -> None:
         if not self._watching:
@@ -110,6 +149,12 @@ class OceanModel(Model):
         flow, (fields, numbers) = self._flow, super().state()
         own = {field.name: field for field in (flow.elevation, flow.velocity, flow.rest, flow.level)}
         numbers |= self._inflow_energy.pace if self._inflow_energy and self._local else {}
+        if not self.steps:
+            self._take_state()
+        for value in (value for part in self._parts for value in part.kept):
+            # The number says that a checkpoint has the field.
+            numbers[KEPT + value.name] = float(value) if isinstance(value, Constant) else 1.0
+            fields |= {} if isinstance(value, Constant) else {KEPT + value.name: value}
         # Marked, so that no tracer's name can hide a field of the model's own.
         return own | {f"tracer {name}": tracer for name, tracer in self.tracers.items()} | fields, numbers
 
@@ -119,6 +164,16 @@ class OceanModel(Model):
         if brake := self._inflow_energy:
             brake.pace = {name: numbers.get(name, 0.0) for name in brake.pace}
         super().resume(numbers)
+        saved = [part for part in self._parts if all(KEPT + value.name in numbers for value in part.kept)]
+        for part in saved:
+            for value in part.kept:
+                if isinstance(value, Constant):
+                    value.assign(numbers[KEPT + value.name])
+            part.resume()
+        self._take_state()
+        for part in self._parts:
+            if part not in saved:
+                part.start()
 
     def forget(self) -> None:
         super().forget()
@@ -155,6 +210,16 @@ class OceanModel(Model):
         self._coefficients = Coefficients(self, f"P{degree}DG")
         self._boundaries = open_boundaries(self.base, boundaries, list(self.tracers))
 
+    def _take_density(self, density: Density | None) -> Seawater | None:
+        if density is not None:
+            self.seawater = self.attach(Seawater(density, self.tracers, self._flow))
+            self.equation_of_state = self.seawater.deviation
+        return self.seawater
+
+    def _surface_heads(self, air: Coefficient, tide: Coefficient) -> dict[str, Expression]:
+        self._heads = surface_heads(air, tide, self._coefficients, self._flow)
+        return self._heads
+
     def _implicit_mixing(
         self, name: str, value: Coefficient, space: FunctionSpace, gradients: list[Expression]
     ) -> Expression:
@@ -168,31 +233,44 @@ class OceanModel(Model):
 
     def _open(self, opening: Callable[[Any, OpenBoundary, Any, Any], OpeningBase], head: Expression | None) -> None:
         """Add the terms of the open boundaries. With the level as a `head`, that includes the limit on inflow."""
-        flow, take, self._outside = self._flow, self._coefficients.take, dict[str, dict[Any, Expression]]()
-        self._openings = [opening(tag, boundary, take, flow) for tag, boundary in self._boundaries.items()]
+        flow, given = self._flow, self._coefficients
+        self._openings = [opening(tag, self._with_its_level(tag), given, flow) for tag in self._boundaries]
         for each in self._openings:
-            tag, values = each.tag, each.boundary.tracers
-            self.equations[f"open boundary {tag}"] = each.flow_terms()
+            self.equations[f"open boundary {each.tag}"] = each.flow_terms()
             for name, tracer in self.tracers.items():
-                if name in values:
-                    self._outside.setdefault(name, {})[tag] = take(f"{name} at {tag}", values[name], on=tag)
-                self._carry(f"{name} through {tag}", each.tracer_term(tracer, self._outside.get(name, {}).get(tag)))
+                self._carry(f"{name} through {each.tag}", each.tracer_term(name, tracer))
         if head is not None and (levelled := [each for each in self._openings if each.kind == "elevation"]):
             column = 1 if self.mesh.extruded else flow.column
             self._inflow_energy = InflowEnergy(self.velocity, head, column, self.gravity, list(self._boundaries))
             for each in levelled:
                 self.equations[f"jet brake {each.tag}"] = self._inflow_energy.brake(each.tag, flow.walls)
 
+    def _with_its_level(self, tag: Any) -> OpenBoundary:
+        """Waves leave into a sea that stays as it started, unless its level is given. The air may press on either."""
+        boundary, flow = self._boundaries[tag], self._flow
+        setting, at_rest = boundary.inverted_barometer, boundary.kind == "radiation" and boundary.elevation is None
+        level = flow.rest if at_rest else boundary.elevation
+        if setting and "air pressure" not in self._heads:
+            raise InputError(f"boundary {tag!r} has an inverted_barometer, which needs an air_pressure.")
+        if "air pressure" in self._heads and (at_rest if setting is None else setting is not False):
+            barometer = self.attach(InvertedBarometer(tag, setting, at_rest, self._heads["air pressure"], flow))
+            level = barometer.rise + self._coefficients.take(f"elevation at {tag}", level, on=tag)
+        return dataclasses.replace(boundary, elevation=level)
+
     def _carry(self, name: str, term: Form) -> None:
         """Add a term that carries a tracer. So does any that a user puts in its place."""
         self.equations[name] = term
         self._transport.append(name)
 
-    def _own(self, limiter: bool, **options: Any) -> None:
-        """Take the terms so far as the model's own, and limit its tracers. The options are the limiter's."""
+    def _own(self, limiter: bool, sources: Mapping[str, Any] = {}, **options: Any) -> None:
+        """Take the terms so far as the model's own, and limit its tracers.
+
+        The options are the limiter's, and so is each tracer's entry in `sources`.
+        """
         self._own_terms = dict(self.equations)
         for name, tracer in self.tracers.items() if limiter else ():
-            self._bounds.add(tracer, inflow=self._outside.get(name), **options)
+            inflow = {each.tag: each.inflows()[name] for each in self._openings if name in each.inflows()}
+            self._bounds.add(tracer, inflow=inflow, sources=sources.get(name), **options)
 
     # Steps.
 
@@ -245,21 +323,30 @@ class OceanModel(Model):
         return self._crossed().extremes()[1]
 
     def _begin_step(self) -> None:
+        self._stepping = True
+        for part in self._parts:
+            part.before_step()
         if self._given_step is not None or not self._control.is_idle or self._left != self.velocity.version:
             self._take_boundaries()
             if self._inflow_energy and self._local:
                 self._inflow_energy.note(self.t)
         super()._begin_step()
 
+    def _keep_step(self, start: float, dt: float) -> None:
+        super()._keep_step(start, dt)
+        if any(isinstance(part, TimeMean) for part in self._parts):
+            self._flow.show_elevation()
+        for part in self._parts:
+            part.after_step(dt)
+
     def _end_step(self) -> None:
-        self._left = self.velocity.version
+        self._left, self._stepping = self.velocity.version, False
         self._flow.show_elevation()
 
     def _take_state(self) -> None:
         """Follow what the user has set, and refuse a start with no water."""
         flow = self._flow
         flow.take_elevation(at_start=not self.steps)
-        self._coefficients.refresh()
         if self._checked != (flow.rest.version, self.depth.version):
             flow.follow_rest()
             if not flow.dries and (dry := dry_place(flow.column, self.base)):
@@ -267,6 +354,13 @@ class OceanModel(Model):
                     f"the column over {dry}, has no thickness. Set the elevation first. {self._dry_advice}"
                 )
             self._wave_times, self._checked = wave_times(flow), (flow.rest.version, self.depth.version)
+            for part in self._parts:
+                part.follow_rest()
+        self._coefficients.refresh()
+        if not (self.steps or self._stepping):
+            for part in self._parts:
+                part.start()
+            self._coefficients.refresh()
 
     def _take_boundaries(self) -> None:
         """Bring what the open boundaries take from the whole flow up to date."""

@@ -1,6 +1,6 @@
 """The model that users build: its keywords, its terms and its step."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -31,21 +31,21 @@ from ... import (
     dz,
     explicit,
     grad_h,
-    height,
     implicit,
     restoring,
 )
 from ...errors import choices
 from ..common.boundaries import OpenBoundary
+from ..common.coefficients import Coefficients
 from ..common.forces import hydrostatic_balance
-from ..common.forcing import Drag, surface_heads
+from ..common.forcing import Drag
 from ..common.implicit_closures import ImplicitClosures
 from ..common.isopycnal import isopycnal_diffusion
 from ..common.keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_closure, is_zero
 from ..common.model import STEP_TOLERANCE, OnStage
 from ..common.ocean import OceanModel
 from ..common.rest import place_of
-from ..common.seawater import Density, density_of
+from ..common.seawater import Density
 from . import terms
 from .fields import Flow, anisotropic
 from .openings import Opening
@@ -111,7 +111,7 @@ class NonHydrostatic(OceanModel):
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
         flow = Flow(base, self.gravity, self.reference_density, nonlinear, layers, depth, rigid_lid)
         self._take_flow(flow, 1, tracers, boundaries)
-        self.pressure, self.equation_of_state = flow.pressure, density_of(density, self.tracers, height(self.mesh))
+        self.pressure, water = flow.pressure, self._take_density(density)
         given, equations, open_tags = self._coefficients, self.equations, list(self._boundaries)
         self._vertical_closures: list[Function] = []
         nu = self._tensor("viscosity", viscosity, vertical_viscosity, [self.velocity])
@@ -127,23 +127,23 @@ class NonHydrostatic(OceanModel):
         equations["coriolis"] = terms.coriolis_force(rotation, flow)
         equations["viscosity"] = terms.viscous_stress(nu, flow, open_tags)
         equations["wind stress"] = terms.wind_stress(given.take("wind_stress", wind_stress, vector=True), flow)
-        for name, head in surface_heads(air_pressure, tidal_potential, given, flow).items():
+        for name, head in self._surface_heads(air_pressure, tidal_potential).items():
             equations[name] = terms.head_gradient(head, flow)
         self._diagnostic: list[Function] = []
         self._density: tuple[Interpolator, ColumnRange] | None = None
-        if self.equation_of_state is not None:
+        if water:
             gradient = Function(FunctionSpace(self.mesh, "P1DG", vertical="L1", components=2), "baroclinic gradient")
-            equations["hydrostatic balance"] = hydrostatic_balance(gradient, self.equation_of_state, self.gravity)
+            equations["hydrostatic balance"] = hydrostatic_balance(gradient, water.dynamic, self.gravity)
             equations["baroclinic pressure gradient"] = terms.baroclinic_pressure_gradient(gradient, flow)
             rho, self._diagnostic = Function(flow.scalars.broken(), "density"), [gradient]
-            self._density = Interpolator(self.equation_of_state, rho), ColumnRange(rho)
+            self._density = Interpolator(water.dynamic, rho), ColumnRange(rho)
         drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=True)
         equations["bed drag"] = terms.bed_drag(drag, flow)
         self._add_tracer_terms(diffusivity, vertical_diffusivity, isopycnal_diffusivity)
 
-        def opening(tag: Any, boundary: OpenBoundary, take: Callable[..., Expression], flow: Flow) -> Opening:
+        def opening(tag: Any, boundary: OpenBoundary, given: Coefficients, flow: Flow) -> Opening:
             profile = as_vector(boundary.velocity(self)) if is_closure(boundary.velocity) else None
-            made = Opening(tag, boundary, take, flow, profile)
+            made = Opening(tag, boundary, given, flow, profile)
             if made.kind == "flow":
                 equations[f"inflow {tag}"] = made.imposed_velocity(nu)
             return made
@@ -226,10 +226,10 @@ class NonHydrostatic(OceanModel):
             self._carry(f"advection of {name}", terms.inertia(c) + terms.carried_divergence(c, c, self._flow))
             self.equations[f"diffusion of {name}"] = terms.diffusion(c, kappa)
         if not is_zero(isopycnal):
-            if self.equation_of_state is None:
+            if self.seawater is None:
                 raise InputError("isopycnal_diffusivity needs a density.")
             along = self._coefficients.take("isopycnal_diffusivity", isopycnal, signed=False)
-            density = self._coefficients.derive("density", self.equation_of_state, self._flow.scalars)
+            density = self._coefficients.derive("density", self.seawater.dynamic, self._flow.scalars)
             self._diffusivities = [diffusivity + along for diffusivity in self._diffusivities]
             for name, c in self.tracers.items():
                 self.equations[f"isopycnal diffusion of {name}"] = isopycnal_diffusion(c, density, along)

@@ -1,11 +1,11 @@
 """The terms of one open boundary."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 from ... import Expression, FacetNormal, Form, TestFunction, as_vector, dot, grad, max_value, sqrt
 from ..common.boundaries import OpenBoundary, OpeningBase
+from ..common.coefficients import Coefficients
 from .fields import Flow
 from .terms import wall_penalty
 
@@ -14,9 +14,9 @@ class Opening(OpeningBase):
     """A `profile` is a given velocity that may vary with depth. It takes the place of the boundary's own."""
 
     def __init__(
-        self, tag: Any, boundary: OpenBoundary, take: Callable[..., Expression], flow: Flow, profile: Expression | None
+        self, tag: Any, boundary: OpenBoundary, data: Coefficients, flow: Flow, profile: Expression | None
     ) -> None:
-        super().__init__(tag, boundary if profile is None else dataclasses.replace(boundary, velocity=0), take, flow)
+        super().__init__(tag, boundary if profile is None else dataclasses.replace(boundary, velocity=0), data, flow)
         self._flow, n = flow, FacetNormal(flow.mesh)
         spread = self.discharge / (self.section * flow.stretch)
         self._given = self.velocity - spread * flow.normal if profile is None else profile

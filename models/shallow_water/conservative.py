@@ -32,11 +32,8 @@ from ... import (
 from ..common.forcing import Drag
 from ..common.penalties import interior_penalty, slip_wall
 from ..common.step_limits import DIFFUSIVE_FACTOR
-from .fields import TRACE, ConservativeFlow
+from .fields import FADING, TRACE, ConservativeFlow
 from .terms import penalty
-
-#: The wind fades on water that is less than this many times the dry threshold, which it would blow over any hill.
-_FADING = 100
 
 
 class Water(NamedTuple):
@@ -126,8 +123,8 @@ def viscous_stress(viscosity: Expression, flow: ConservativeFlow, open_tags: lis
 
 
 def wind_stress(stress: Expression, flow: ConservativeFlow, water: Water) -> Form:
-    """-tau / rho0 (eq. 2.19). It spares a shore, where the surface cannot lean against it."""
-    fading = min_value(water.least / (_FADING * flow.drying.threshold), 1)
+    """-tau / rho0 (eq. 2.19). It spares a shore, where it would blow a film over any hill."""
+    fading = min_value(water.least / (FADING * flow.drying.threshold), 1)
     return -fading / flow.reference_density * dot(stress, TestFunction(flow.velocity)) * flow.cells
 
 
@@ -137,9 +134,14 @@ def quadratic_drag(drag: Drag, flow: ConservativeFlow, water: Water) -> Form:
     return implicit(coefficient * sqrt(dot(u, u)) * dot(u, TestFunction(u)) * flow.cells)
 
 
-def rain(rate: Expression, flow: ConservativeFlow) -> Form:
+def rain(rate: Expression | float, flow: ConservativeFlow) -> Form:
     """-rate in eq. 2.18. It brings no momentum and no tracer."""
     return -rate * TestFunction(flow.elevation) * flow.cells
+
+
+def exchange(entering: Expression | float, leaving: Expression | float, flow: ConservativeFlow) -> Form:
+    """The same for any water that enters. What leaves takes its momentum with it."""
+    return rain(entering - leaving, flow) + leaving * dot(flow.velocity, TestFunction(flow.velocity)) * flow.cells
 
 
 def signal_speed(flow: ConservativeFlow, diffusivities: Sequence[Expression]) -> Expression:

@@ -51,6 +51,8 @@ _TIDAL_DEPTH = 3.0
 _FILM_A_FALL = 1 / 8
 #: Estimates of rates take water as at least this many times the dry threshold deep.
 _THIN = 1000
+#: The wind, intakes and evaporation fade on water that is less than this many times that threshold deep.
+FADING = 100
 #: It stands in for zero in a quotient.
 TRACE = 1e-100
 
@@ -114,6 +116,10 @@ class Flow(FlowBase):
         #: One where there is water, and zero on dry land; and the level that users know as the water table.
         self.wet: Expression = as_expression(1) if film is None else conditional(self.depth + self.level > 0, 1, 0)
         self.water_table = self.level
+        #: The share of an intake or of evaporation that finds water.
+        self.available: Expression | float = 1
+        if self.film is not None:
+            self.available = min_value(max_value((self.depth + self.level) / self.film, 0), 1)
         self.carrying_in_cells, self.carrying_across_faces = self.column * self.velocity, self.interface.transport
         self._show: Interpolator | None = None
         #: The version of the water table that `elevation` shows. A dry bed has a film to show from the start.
@@ -218,6 +224,7 @@ class ConservativeFlow(Flow):
         self.perched = conditional(2 * self.drying.least < self.drying.mean, self.elevation - self.drying.level, 0)
         if dries:
             self.still_depth = max_value(self.still, _THIN * self.drying.threshold)
+            self.available = min_value(max_value(self.column / self.drying.threshold - 1, 0) / FADING, 1)
         u, n, column = self.velocity, plus(self.normal), self.column
         #: The speed of the fastest wave across a face, on one side; and a bound of it for both.
         self.signal = absolute(dot(u, self.normal)) + self.celerity(column)

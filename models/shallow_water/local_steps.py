@@ -55,6 +55,8 @@ class Physics(NamedTuple):
     coriolis: Expression | float
     wind: Expression | None
     rain: Expression | None
+    #: The water that enters and that leaves, in m/s, by its term's name.
+    exchanges: Mapping[str, tuple[Expression, Expression]]
     drag: Drag
     mixing: Mixing
 
@@ -108,6 +110,8 @@ class LocalSteps:
             self._forces["wind stress"] = conservative.wind_stress(physics.wind, flow, water)
         if physics.rain is not None:
             self._forces["rain"] = conservative.rain(physics.rain, flow)
+        for name, exchange in physics.exchanges.items():
+            self._forces[name] = conservative.exchange(*exchange, flow)
         self._speed = flow.in_water(conservative.signal_speed(flow, diffusivities))
 
     def in_elevation(self, form: Form) -> Form:
@@ -161,6 +165,10 @@ class LocalSteps:
         deep = max_value(flow.drying.mean, _DEEP * flow.drying.threshold)
         turning += physics.drag.coefficient(deep) * sqrt(dot(flow.velocity, flow.velocity)) / deep / _BRAKING
         rates = (wet * turning + (1 if on_land else wet) * added) * share * dx(degree=1)
+        for entering, leaving in physics.exchanges.values():
+            # A sub-step takes no more than half of the water, and adds only what the waves that it makes can carry off.
+            filling = (flow.gravity * entering / CellVolume(flow.mesh)) ** (1 / 3) * advective_factor(1)
+            rates += (2 * leaving / max_value(flow.column, flow.drying.threshold) + filling) * share * dx(degree=1)
         for opening in self._openings:
             rates += advective_factor(1) * max_value(opening.signal - flow.signal, 0) * share * opening.measure
         return flow.in_water(rates)

@@ -28,7 +28,7 @@ from ... import (
     restoring,
     sqrt,
 )
-from ..common.forcing import Drag, surface_heads
+from ..common.forcing import Drag
 from ..common.keywords import (
     GRAVITY,
     REFERENCE_DENSITY,
@@ -38,12 +38,14 @@ from ..common.keywords import (
     is_zero,
     positive,
     stiffness,
+    temperature_among,
 )
 from ..common.model import STEP_TOLERANCE, OnStage
 from ..common.ocean import OceanModel
+from ..common.point_sources import PointSource, PointSources
 from . import conservative as conservation
 from . import local_steps, terms
-from .fields import ConservativeFlow, Flow
+from .fields import TRACE, ConservativeFlow, Flow
 from .flood import Flood, default_least_depth
 from .openings import ConservativeOpening, Opening
 
@@ -64,7 +66,7 @@ class ShallowWater(OceanModel):
     shallower than `film` metres, or than an eighth of the fall of the bed in its cell, drains and never runs out.
 
     `wind_stress` and `air_pressure` are in Pa, `tidal_potential` is the equilibrium tide in m, `linear_drag` is in 1/s
-    and `rain` in m/s.
+    and `rain` in m/s. `freshwater_flux` is rain less evaporation, and leaves the tracer `temperature` as it is.
     """
 
     _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
@@ -100,6 +102,9 @@ class ShallowWater(OceanModel):
         dt: float | None = None,
         step_tolerance: float = STEP_TOLERANCE,
         time: Constant | None = None,
+        sources: Sequence[PointSource | Mapping[str, Any]] = (),
+        freshwater_flux: Coefficient = 0,
+        temperature: str | None = None,
     ) -> None:
         if not isinstance(pair, str) or pair.count("-") != 1:
             raise InputError(f"pair names the velocity's element and the elevation's, as 'P1DG-P2' does, not {pair!r}.")
@@ -159,7 +164,7 @@ class ShallowWater(OceanModel):
             equations["viscosity"] = implicit(terms.viscous_stress(nu, flow, open_tags))
         if wind is not None:
             equations["wind stress"] = terms.wind_stress(wind, flow)
-        for name, head in surface_heads(air_pressure, tidal_potential, given, flow).items():
+        for name, head in self._surface_heads(air_pressure, tidal_potential).items():
             equations[name] = terms.head_gradient(head, flow)
         if not is_zero(drag.linear):
             equations["linear drag"] = implicit(terms.linear_drag(drag.linear, flow))
@@ -171,22 +176,25 @@ class ShallowWater(OceanModel):
             equations["rain"] = terms.rain(self._rain, flow)
             self._ledger.sources.add("rain")
         self._add_tracer_terms(kappa)
+        exchanges, changes = self._add_exchanges(sources, freshwater_flux, temperature_among(self.tracers, temperature))
         self._open(ConservativeOpening if conservative else Opening, flow.level if nonlinear else None)
         viscous = [] if nu is None or splits else [stiffness(viscosity) * nu]
         diffusive = [kappa] if kappa is not None and self.tracers else []
         self._step_limit = terms.step_limit(flow, self.scheme, rotation, drag, viscous + diffusive)
+        for entering, leaving in () if self._is_implicit else exchanges.values():
+            self._step_limit.add_rate(2 * (entering + leaving) / flow.column)
         self._worst_drag: Interpolator | None = None
         self._flood: Flood | None = None
         self._local_steps: local_steps.LocalSteps | None = None
         if isinstance(flow, ConservativeFlow):
             mixing = local_steps.Mixing(nu, is_closure(viscosity), diffusive)
-            physical = local_steps.Physics(rotation, wind, self._rain, drag, mixing)
+            physical = local_steps.Physics(rotation, wind, self._rain, exchanges, drag, mixing)
             self._local_steps = local_steps.LocalSteps(flow, equations, self._openings, physical, str(scheme))
         # The corners of a continuous element of higher degree hold next to no water, so they cannot be limited.
         can_limit = flow.scalars.degree < 2 or flow.scalars == flow.scalars.broken()
         if limiter and self.tracers and not can_limit:
             raise InputError(f"the limiter needs tracers that are discontinuous or linear, not those of {pair}.")
-        self._own(can_limit if limiter is None else limiter, also=None if self._rain is None else 0.0)
+        self._own(can_limit if limiter is None else limiter, changes, also=None if self._rain is None else 0.0)
 
     @property
     def wet(self) -> Expression:
@@ -294,6 +302,35 @@ class ShallowWater(OceanModel):
                 mixing = None if kappa is None else terms.diffusion(c, kappa * flow.column, flow)
             if mixing is not None:
                 self.equations[f"diffusion of {name}"] = mixing
+
+    def _add_exchanges(
+        self, sources: Any, freshwater: Coefficient, temperature: str | None
+    ) -> tuple[dict[str, tuple[Expression, Expression]], dict[str, tuple[Expression, Expression]]]:
+        """Returns the water that enters and leaves by term, and for the limiter what that does to each tracer."""
+        flow, exchanges, added = self._flow, dict[str, tuple[Expression, Expression]](), dict[str, Form]()
+        gains, losses = dict[str, Any](dict.fromkeys(self.tracers, 0)), dict[str, Any](dict.fromkeys(self.tracers, 0))
+        if sources:
+            points = self.attach(PointSources(sources, self, flow))
+            exchanges["sources"] = points.given, flow.available * points.drawn
+            added["sources"] = terms.exchange(*exchanges["sources"], flow)
+            for name, c in self.tracers.items():
+                added[f"sources of {name}"] = (
+                    -points.tracer_flux(name, c, flow.available) * TestFunction(c) * flow.cells
+                )
+                gains[name], losses[name] = points.loads[name], points.named[name]
+        if not is_zero(freshwater):
+            flux = self._coefficients.on_base("freshwater_flux", freshwater)
+            exchanges["freshwater flux"] = rain, drying = max_value(flux, 0), flow.available * max_value(-flux, 0)
+            added["freshwater flux"] = terms.exchange(rain, drying, flow)
+            for name, c in self.tracers.items():
+                if name == temperature:
+                    added[f"freshwater flux of {name}"] = (drying - rain) * c * TestFunction(c) * flow.cells
+                else:
+                    losses[name] += rain - drying
+        self.equations.update(added)
+        self._ledger.sources.update(added)
+        column = max_value(flow.column, TRACE)
+        return exchanges, {name: (gains[name] / column, loss / column) for name, loss in losses.items() if loss != 0}
 
     def _written(self, form: Form) -> Form:
         return self._local_steps.in_elevation(form) if self._local_steps else form

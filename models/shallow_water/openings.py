@@ -1,6 +1,5 @@
 """The terms of one open boundary."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from ... import (
     sqrt,
 )
 from ..common.boundaries import OpenBoundary, OpeningBase
+from ..common.coefficients import Coefficients
 from .fields import TRACE, ConservativeFlow, Flow
 
 #: A discharge has at least this many times the dry threshold to enter by.
@@ -32,8 +32,8 @@ _LEAST_SECTION = 100
 class Opening(OpeningBase):
     """A discharge is shared out by the depth of water at the last `update`."""
 
-    def __init__(self, tag: Any, boundary: OpenBoundary, take: Callable[..., Expression], flow: Flow) -> None:
-        super().__init__(tag, boundary, take, flow)
+    def __init__(self, tag: Any, boundary: OpenBoundary, given: Coefficients, flow: Flow) -> None:
+        super().__init__(tag, boundary, given, flow)
         self._flow, self._level = flow, Function(flow.level.space, f"level at {tag}")
         self._inflow = self.discharge * replace(flow.column, {flow.level: self._level}) / self.section
         self.outward = flow.column * self._state(flow)[1]
@@ -54,12 +54,12 @@ class Opening(OpeningBase):
 
         return self._flow.split(terms)
 
-    def tracer_term(self, tracer: Function, outside: Expression | None) -> Form:
+    def tracer_term(self, name: str, tracer: Function) -> Form:
         """The value inside leaves with the labels of the free surface's terms."""
         leaving = self._flow.split(
             lambda flow: flow.column * self._state(flow)[1] * tracer * TestFunction(tracer) * self.measure
         )
-        return leaving + self.entering(tracer, outside) * TestFunction(tracer) * self.measure
+        return leaving + self.entering(name, tracer) * TestFunction(tracer) * self.measure
 
     def _state(self, flow: Flow) -> tuple[Expression, Expression]:
         outside = self.elevation, dot(self.velocity, flow.normal) - self._inflow / flow.column
@@ -72,10 +72,8 @@ class ConservativeOpening(OpeningBase):
     A discharge is shared out by the depth at the last `update`. The lowest part has its critical depth at least.
     """
 
-    def __init__(
-        self, tag: Any, boundary: OpenBoundary, take: Callable[..., Expression], flow: ConservativeFlow
-    ) -> None:
-        super().__init__(tag, boundary, take, flow)
+    def __init__(self, tag: Any, boundary: OpenBoundary, given: Coefficients, flow: ConservativeFlow) -> None:
+        super().__init__(tag, boundary, given, flow)
         self._flow, self._shares = flow, Function(flow.scalars, f"depth at {tag}")
         self._wetted, self._lowest = self._shares * self.measure, Constant(0.0, f"least level at {tag}")
         self._inflow = self.discharge * self._shares / self.section

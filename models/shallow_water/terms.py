@@ -143,6 +143,11 @@ def rain(rate: Expression, flow: Flow) -> Form:
     return slowing - rate * TestFunction(flow.level) * flow.cells
 
 
+def exchange(entering: Expression, leaving: Expression, flow: Flow) -> Form:
+    """The same for any water that enters, and the reverse in eq. 2.25 for what leaves."""
+    return rain(entering, flow) + leaving * TestFunction(flow.level) * flow.cells
+
+
 def film_drag(film: Function, flow: Flow) -> Form:
     """The same with a Cd that grows as the water gets thinner than the film."""
     return quadratic_drag(_FILM_DRAG * max_value(film / flow.column - 1, 0), flow)
