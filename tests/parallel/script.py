@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from formlang.models import Baroclinic, ShallowWater
+from formlang.models import Baroclinic, Nudging, PointSource, Section, ShallowWater, TimeMean, Weather, teos10_density
 
 import formlang as fl
 from formlang.mesh import partition
@@ -86,8 +86,37 @@ def slim():
     return {**{name: field.values for name, field in ocean.fields.items()}, "drifts": drifts(ocean, start)}
 
 
+def hindcast():
+    """All that drives a shelf sea."""
+    base, t = fl.graded_rectangle_mesh(1500.0, 1e4, 8e3), fl.Constant(0.0)
+    x, y = fl.SpatialCoordinate(base)
+    outside = {"T": lambda model: 15 + fl.height(model.mesh) / 5}
+    ocean = Baroclinic(
+        base,
+        depth=20 + x / 1e3,
+        layers=3,
+        tracers=["T", "S"],
+        density=teos10_density(),
+        turbulence="k-epsilon",
+        roughness=0.01,
+        weather=Weather((12, 3), 8, 4, 300, 320, 101325 - y / 20),
+        sources=[PointSource((900, 1100), 80 + t / 10, {"S": 0}), PointSource((9e3, 7e3), -30, depth="bed")],
+        nudging=Nudging({"S": 31}, 3e3, "north", 3e3),
+        boundaries={"east": {"radiation": True, "tracers": outside, "sponge": 3e3}},
+        tolerance=1e-12,
+        time=t,
+        dt=30,
+    )
+    ocean.tracers["T"].interpolate(outside["T"](ocean) + x / 1e4)
+    ocean.tracers["S"].interpolate(30)
+    start, mean = ocean.budgets(), TimeMean(ocean, ocean.tracers["S"], "S")
+    ocean.advance(600)
+    found = {name: field.values for name, field in (ocean.fields | {"tke": ocean.tke, "mean": mean.take()}).items()}
+    return found | {"drifts": drifts(ocean, start), "transport": Section(ocean, [(5e3, 0), (6e3, 8e3)])().forward}
+
+
 def everything():
-    works = transport, shallow, flood, slim
+    works = transport, shallow, flood, slim, hindcast
     return {f"{work.__name__} {name}": value for work in works for name, value in work().items()}
 
 

@@ -44,6 +44,9 @@ def samples():
     objects += [models.Model(base), ocean.carrying_flow]
     objects += [fl.LocalStepper(fl.Dt(c) * fl.TestFunction(c) * fl.dx + form, c, rate=1), fl.Drying(c)]
     objects += [models.ShallowWater(base, depth=1).record_flood()]
+    objects += [models.GenericLengthScale()]
+    objects += [models.Gridded("sea.nc", "salinity"), models.Weather((0, 0), 10, 5, 0, 300)]
+    objects += [models.TimeMean(ocean, c, "c"), models.Section(ocean, [(0, 0), (1, 1)])()]
     return {type(sample).__name__: sample for sample in objects}
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ... import Assembler, Function, FunctionSpace, Tableau, assemble, profile, world
 from ...models import pacanowski_philander
+from ...models.common.length_scale import TURBULENCE
 from ...runtime.machine import peak_bandwidth, peak_flops
 from ..verification.nonhydrostatic import stratified_column
 from . import workloads
@@ -62,6 +63,13 @@ def residual(triangles: int) -> Result:
     c.values, u.values = random.random(c.values.shape), random.normal(size=u.values.shape)
     assembler, out = Assembler(form), Function(c.space)
     return _timed(lambda: assembler(out), len(c.mesh.triangles) * c.mesh.layers)
+
+
+def closures(triangles: int) -> Result:
+    """The seconds of a step with two tracers, with no closure and with each. They take turns, to share any noise."""
+    models = {name: workloads.ocean(triangles, ("T", "S"), name or None) for name in ("", *TURBULENCE)}
+    rounds = [[best_time(model.step, 0, 2) for model in models.values()] for _ in range(12)]
+    return dict(zip(models, np.min(rounds, 0).tolist()))
 
 
 def step(triangles: int) -> Result:
@@ -138,7 +146,8 @@ def mesh(triangles: int) -> Result:
 
 
 MEASUREMENTS = {
-    work.__name__: work for work in (machine, residual, step, stage, matrix, new_form, first_step, ekman, mesh)
+    work.__name__: work
+    for work in (machine, residual, step, closures, stage, matrix, new_form, first_step, ekman, mesh)
 }
 
 if __name__ == "__main__":

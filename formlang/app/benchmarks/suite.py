@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import FormlangError, InputError
+from .workloads import LAYERS
 
 #: The yardstick, in seconds, on the machine for which the targets in seconds were set.
 REFERENCE_YARDSTICK = 68e-9
@@ -85,6 +86,14 @@ class Suite:
             "3D memory", f"{result['bytes'] * result['cells'] / 1e6:.0f} MB", result["bytes"] / 1e3, "kB a prism", 2
         )
 
+    def closure(self) -> Iterator[Row]:
+        """What each turbulence closure adds to that step, with two tracers."""
+        seconds = measure("closures", _STEP)
+        for name in filter(None, seconds):
+            added = seconds[name] - seconds[""]
+            figure = f"{added / _STEP / LAYERS * 1e9:,.0f} ns a prism"
+            yield Row(f"closure {name}", figure, 100 * added / seconds[""], "% of a step", 25)
+
     def stage(self) -> Iterator[Row]:
         """A stage of nonlinear shallow water on 80,000 triangles."""
         yield self._per_cell("2D stage", measure("stage", _STAGE), "triangle", 1)
@@ -150,7 +159,7 @@ class Suite:
 BENCHMARKS: dict[str, Callable[[Suite], Iterator[Row]]] = {
     rows.__name__: rows
     for rows in (
-        Suite.residual, Suite.step, Suite.stage, Suite.matrix, Suite.startup,
+        Suite.residual, Suite.step, Suite.closure, Suite.stage, Suite.matrix, Suite.startup,
         Suite.case, Suite.ekman, Suite.threads, Suite.ranks, Suite.size,
     )
 }  # fmt: skip

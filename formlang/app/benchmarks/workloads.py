@@ -45,12 +45,12 @@ def penalty_matrix(base: fl.Mesh) -> fl.Form:
     return (fl.dot(fl.grad(u), fl.grad(v)) * fl.dx + faces * fl.dS).named("interior penalty")
 
 
-def ocean(triangles: int) -> Baroclinic:
+def ocean(triangles: int, tracers: tuple[str, ...] = ("T",), turbulence: str | None = None) -> Baroclinic:
     """A front and a surface wave under wind, with every term of a typical run, at the automatic step."""
     model = Baroclinic(
         basin(triangles),
         layers=LAYERS,
-        tracers=["T"],
+        tracers=tracers,
         density=lambda T: -0.2 * (T - 10),
         coriolis=1e-4,
         viscosity=10,
@@ -59,6 +59,7 @@ def ocean(triangles: int) -> Baroclinic:
         quadratic_drag=2.5e-3,
         wind_stress=(0.1, 0),
         limiter=True,
+        turbulence=turbulence,
     )
     x, y = fl.SpatialCoordinate(model.base)
     model.elevation.interpolate(0.5 * fl.exp(-((x - 3e4) ** 2 + (y - 3e4) ** 2) / 4e8))

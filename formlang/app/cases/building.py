@@ -9,10 +9,12 @@ from ... import Expression, Function, FunctionSpace, InputError, as_vector, cos,
 from ...errors import choices
 from ...io.notices import notice
 from ...models.common.closures import CLOSURES
+from ...models.common.keywords import is_closure
 from ...models.common.ocean import OceanModel
 from ...models.common.seawater import EQUATIONS_OF_STATE
+from . import drivers
 from .case import Case
-from .forcing import Forcing, is_file, stress_of_wind
+from .forcing import Forcing, stress_of_wind
 from .formulas import Formula
 from .friction import friction
 from .initial import InitialState
@@ -22,7 +24,8 @@ from .schema import CASE, MODELS
 
 EARTH_ROTATION = 7.292115e-5
 _RAMPED = ("wind_stress", "air_pressure", "tidal_potential")
-_GRIDDED = {"wind": "wind", "wind_stress": "wind_stress", "air_pressure": "pressure"}
+_GRIDDED = {"wind": "wind", "wind_stress": "wind_stress", "air_pressure": "air_pressure"}
+_GRIDDED |= {name: name for name in ("heat_flux", "shortwave", "freshwater_flux")} | {"rain": "precipitation"}
 #: Levels that differ by less than this, in m, get no notice.
 _SAME_LEVEL = 0.01
 #: No rain is heavier than this, in m/s.
@@ -35,8 +38,11 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[OceanModel,
     forcing = Forcing(case, build_mesh(case, checkpoint))
     forcing.depth = _depth(case, forcing)
     keywords: dict[str, Any] = {"depth": forcing.depth, "time": forcing.time, "dt": case.duration("time.step")}
-    keywords |= {"tracers": list(case.get("tracers", {})), "boundaries": _boundaries(case, forcing)}
-    origins = {"scheme": "time.scheme", "layers": "mesh.layers"}
+    keywords |= {"tracers": list(case.get("tracers", {})), "boundaries": drivers.boundaries(forcing)}
+    for name, make in (("sources", drivers.sources), ("nudging", drivers.nudging)):
+        if case.get(name):
+            keywords[name] = make(forcing)
+    origins = {"scheme": "time.scheme", "layers": "mesh.layers", "sources": "sources", "nudging": "nudging"}
     if scheme := case.get("time.scheme"):
         keywords["scheme"] = scheme
     elif checkpoint and keeps_film(case, checkpoint):
@@ -49,22 +55,19 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[OceanModel,
     accepted = inspect.signature(kind).parameters
     for name in [*keywords, *case.get("physics", {})]:
         if name not in accepted and name != "wind":
-            raise InputError(f"{origins.get(name, f'physics.{name}')} does not apply to the model {case.model!r}.")
+            advice = " Use physics.freshwater_flux." * (name == "rain" and "freshwater_flux" in accepted)
+            raise InputError(
+                f"{origins.get(name, f'physics.{name}')} does not apply to the model {case.model!r}.{advice}"
+            )
     for name, setting in case.get("physics", {}).items():
         value, keyword = _physics(name, setting, forcing), "wind_stress" if name == "wind" else name
         keywords[keyword] = forcing.ramp.force(keyword, value) if keyword in _RAMPED else value
     if (tolerance := case.get("time.tolerance")) is not None:
         keywords["step_tolerance"] = case.to_number(tolerance, "time.tolerance")
     model = kind(forcing.base, **keywords)
-    model.forcing_times = forcing.sample_times
-    starts = [
-        (model.fields[name], setting, f"initial.{name}") for name, setting in sorted(case.get("initial", {}).items())
-    ]
-    starts += [
-        (model.tracers[n], t.get("initial", 0), f"tracers.{n}.initial") for n, t in case.get("tracers", {}).items()
-    ]
-    for field, setting, key in starts:
-        _start(field, forcing.value(setting, key, field.mesh, vector=bool(field.shape)))
+    _start(model, forcing)
+    model.forcing_times = [*model.forcing_times, *forcing.sample_times]
+    model.check_until(case.end)
     if case.get("initial"):
         state = InitialState(model, case.get("physics.nonlinear", True))
         forcing.ramp.start_from(state)
@@ -72,8 +75,19 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[OceanModel,
     return model, forcing
 
 
-def _start(field: Function, value: Expression | float) -> None:
-    field.interpolate([*as_vector(value), 0] if field.shape == (3,) else value)
+def _start(model: OceanModel, forcing: Forcing) -> None:
+    """The elevation comes first, since it moves the mesh."""
+    case = forcing.case
+    settings = drivers.from_data(case.get("initial.data"), "initial.data", forcing, ("elevation", "velocity"))
+    settings |= {name: setting for name, setting in case.get("initial", {}).items() if name != "data"}
+    settings |= {name: tracer["initial"] for name, tracer in case.get("tracers", {}).items() if "initial" in tracer}
+    for name in [name for name in ("elevation", "velocity", *model.tracers) if name in settings]:
+        value = forcing.field(
+            name, settings[name], f"tracers.{name}.initial" if name in model.tracers else f"initial.{name}"
+        )
+        value = value.now(model) if isinstance(value, models.Gridded) else value(model) if is_closure(value) else value
+        field = model.fields[name]
+        field.interpolate([*as_vector(value), 0] if field.shape == (3,) else value)
 
 
 def _depth(case: Case, forcing: Forcing) -> Function:
@@ -93,6 +107,12 @@ def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
         return _from_recipe(
             setting, key, case, *(("closure", CLOSURES) if kind == "mixing" else ("equation", EQUATIONS_OF_STATE))
         )
+    if kind == "turbulence":
+        return _turbulence(setting if isinstance(setting, dict) else {"closure": setting}, case)
+    if kind == "weather":
+        return drivers.weather(setting, forcing)
+    if name == "water_type":
+        return setting if isinstance(setting, str) else case.to_numbers(setting, key, 3)
     if name == "density":
         return _density(Formula(str(setting), key), case)
     if name == "tidal_potential":
@@ -103,13 +123,14 @@ def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
         return setting
     if kind == "number":
         return case.to_count(setting, key) if name == "degree" else case.to_number(setting, key)
-    formula = isinstance(setting, str) and not is_file(setting)
-    if formula and name not in _RAMPED and kind != "vector" and "z" in Formula(setting, key).names:
+    if name not in _RAMPED and kind != "vector" and forcing.has_height(setting, key):
         return lambda model: forcing.value(setting, key, model.mesh)
     if kind == "friction":
         return friction(name, setting, forcing)
-    value = forcing.value(setting, key, vector=kind == "vector", gridded=_GRIDDED.get(name, ""), signed=name != "rain")
-    if name == "rain" and isinstance(value, float) and value > _CLOUDBURST:
+    value = forcing.value(
+        setting, key, vector=kind == "vector", gridded=_GRIDDED.get(name, ""), signed=name not in ("rain", "shortwave")
+    )
+    if name in ("rain", "freshwater_flux") and isinstance(value, float) and abs(value) > _CLOUDBURST:
         notice(
             key, f'it is in m/s, and {value:g} m/s is {3.6e6 * value:.3g} mm/h. For mm/h, write "{value:g} / 3.6e6".'
         )
@@ -121,7 +142,17 @@ def _from_recipe(setting: dict[str, Any], key: str, case: Case, kind: str, facto
     values = {name: case.to_number(value, f"{key}.{name}") for name, value in setting.items() if name != kind}
     for name in set(values) - set(known := inspect.signature(factory).parameters):
         raise InputError(f"{key}.{name} does not apply to {setting[kind]!r}. {choices(name, known)}")
+    if "reference_density" in known and (reference := case.get("physics.reference_density")) is not None:
+        values.setdefault("reference_density", case.to_number(reference, "physics.reference_density"))
     return factory(**values)
+
+
+def _turbulence(setting: dict[str, Any], case: Case) -> models.GenericLengthScale:
+    constants: dict[str, Any] = {
+        name: value if name in ("closure", "stability") else case.to_number(value, f"physics.turbulence.{name}")
+        for name, value in setting.items()
+    }
+    return models.GenericLengthScale.named(constants.pop("closure", "k-epsilon"), **constants)
 
 
 def _density(formula: Formula, case: Case) -> Callable[..., Expression]:
@@ -131,17 +162,11 @@ def _density(formula: Formula, case: Case) -> Callable[..., Expression]:
     return density
 
 
-def _tag(name: str, forcing: Forcing) -> Any:
-    tag = int(name) if name.lstrip("-").isdigit() and name not in forcing.base.tags else name
-    forcing.base.resolve_tag(tag)
-    return tag
-
-
 def _notice_lost_levels(forcing: Forcing, state: InitialState) -> None:
     """A tide swings about zero unless the boundary has an elevation."""
     for name, settings in forcing.case.get("boundary", {}).items():
-        tag, tide = _tag(name, forcing), settings.get("tide")
-        if "elevation" in settings or not tide:
+        tag, tide = drivers.tag_of(name, forcing), settings.get("tide")
+        if {"elevation", "data"} & set(settings) or not tide:
             continue
         if abs(level := state.mean_along(tag, state.level)) < _SAME_LEVEL:
             continue
@@ -152,28 +177,3 @@ def _notice_lost_levels(forcing: Forcing, state: InitialState) -> None:
             f"the water starts at {level:.4g} m here, but the mean level outside is 0, and the water will go to that. "
             f"To keep the level, set boundary.{name}.elevation.",
         )
-
-
-def _boundaries(case: Case, forcing: Forcing) -> dict[Any, dict[str, Any]]:
-    boundaries, ramp = {}, forcing.ramp
-    for name, settings in case.get("boundary", {}).items():
-        tag, radiation = _tag(name, forcing), settings.get("radiation", False)
-        given: dict[str, Any] = {"radiation": radiation}
-        for part in ("elevation", "velocity", "discharge"):
-            if part in settings:
-                given[part] = forcing.value(settings[part], f"boundary.{name}.{part}", vector=part == "velocity")
-        if "tide" in settings:
-            given["elevation"] = given.get("elevation", 0) + forcing.tide(settings["tide"], tag)
-        if "elevation" in given:
-            given["elevation"] = ramp.elevation(given["elevation"])
-        # Radiation takes a flow that is not given as zero, and the ramp leads to that zero as to any other value.
-        if "velocity" in given or (radiation and "discharge" not in given):
-            given["velocity"] = ramp.velocity(given.get("velocity"))
-        if "discharge" in given:
-            given["discharge"] = ramp.discharge(given["discharge"], tag)
-        given["tracers"] = {
-            tracer: forcing.value(value, f"boundary.{name}.tracers.{tracer}")
-            for tracer, value in settings.get("tracers", {}).items()
-        }
-        boundaries[tag] = given
-    return boundaries

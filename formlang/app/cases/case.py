@@ -83,8 +83,10 @@ class Case:
 
     def duration(self, key: str, default: Any = None, positive: bool = True) -> Any:
         """Seconds."""
-        if (value := self.get(key)) is None:
-            return default
+        return default if (value := self.get(key)) is None else self.to_duration(value, key, positive)
+
+    def to_duration(self, value: Any, key: str, positive: bool = True) -> float:
+        """The same for a value."""
         arithmetic = isinstance(value, str) and (re.search(r"[*/]", value) or value in self.parameters)
         seconds = self.to_number(value, key) if arithmetic else parse_duration(value, key)
         if positive and not seconds > 0:

@@ -3,6 +3,8 @@
 What changes in time is held in Constants and Functions that follow the model's time.
 """
 
+import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,8 @@ from ...io.gridded import GriddedField
 from ...io.places import map_points
 from ...io.series import read_series
 from ...io.tides import read_tidal_potential, read_tide
+from ...models import Gridded
+from ...models.common.keywords import temperature_among
 from .case import Case
 from .formulas import Formula
 from .ramp import Ramp
@@ -43,9 +47,9 @@ def is_file(setting: object) -> bool:
     return isinstance(setting, str) and setting.lower().endswith(_GRIDDED + _SERIES)
 
 
-def is_gridded(name: str) -> bool:
-    """Whether a file's name is that of a NetCDF file."""
-    return name.lower().endswith(_GRIDDED)
+def is_gridded(name: str | list[str]) -> bool:
+    """Whether a file's name is that of a NetCDF file. Only those come in lists."""
+    return isinstance(name, list) or name.lower().endswith(_GRIDDED)
 
 
 class Forcing:
@@ -58,6 +62,7 @@ class Forcing:
         self.ramp = Ramp(case, base, self.time)
         #: The times of the records of every file that has been read.
         self.sample_times: list[float] = []
+        self._ocean_data: dict[str, Gridded] = {}
 
     def variables(self, mesh: Any) -> dict[str, Any]:
         """The names that a formula on this mesh may use."""
@@ -96,6 +101,47 @@ class Forcing:
         value = Formula(str(setting), key)(self.variables(mesh or self.base))
         return float(value) if isinstance(value, float) else value
 
+    def field(self, name: str, setting: Any, key: str) -> Any:
+        """The same for the "elevation", the "velocity" or a tracer. What varies with depth takes the model."""
+        table, vector = {"file": setting} if is_file(setting) else setting, name == "velocity"
+        if isinstance(table, dict) and is_gridded(table.get("file", "")):
+            quantity, variable = self.quantity_of(name)
+            options = self._options(table)
+            options["variable"] = options["variable"] or variable
+            # Those that ask for the same share its records.
+            label = json.dumps([table, quantity, variable], sort_keys=True)
+            made = Gridded(self.files(table), quantity, start_date=self.case.start_date, **options)
+            return self._ocean_data.setdefault(label, made)
+        if name != "elevation" and any(
+            self.has_height(part, key) for part in (setting if isinstance(setting, list) else [setting])
+        ):
+            return lambda model: self.value(setting, key, model.mesh, vector=vector)
+        return self.value(setting, key, vector=vector)
+
+    def has_height(self, setting: Any, key: str) -> bool:
+        """Whether a setting is a formula that uses z, if only through a definition."""
+        if not isinstance(setting, str) or is_file(setting):
+            return False
+        names = Formula(setting, key).names
+        for name, text in reversed(self.case.get("definitions", {}).items()):
+            if name in names:
+                names = names - {name} | Formula(str(text), f"definitions.{name}").names
+        return "z" in names and "z" not in self.case.parameters
+
+    def quantity_of(self, name: str) -> tuple[str, str | None]:
+        """What to look for in an ocean model's file, for the elevation, the velocity or a tracer; and its variable."""
+        if name in ("elevation", "velocity"):
+            return name, None
+        if name == temperature_among(self.case.get("tracers", {}), self.case.get("physics.temperature")):
+            return "temperature", None
+        return ("salinity", None) if name == "S" or name.lower() in ("salt", "salinity") else ("tracer", name)
+
+    def files(self, table: dict[str, Any]) -> list[Path]:
+        """The paths or patterns of a forcing table."""
+        return [
+            self.case.file(name) for name in (table["file"] if isinstance(table["file"], list) else [table["file"]])
+        ]
+
     def tide(self, name: str, tag: Any) -> Expression:
         """The elevation of a table of constituents on one boundary."""
         tide, base = read_tide(self.case.file(name)), self.base
@@ -118,17 +164,17 @@ class Forcing:
 
     def grid(self, setting: dict[str, Any], quantity: str, points: Floats, degrees: bool) -> GriddedField:
         """The NetCDF file of a forcing table, at some points."""
-        names = setting.get("column")
-        return GriddedField(
-            self.case.file(setting["file"]),
-            quantity,
-            points,
-            lonlat=degrees,
-            variable=names[0] if names and len(names) == 1 else names,
-            start=self.case.start_date,
-            extrapolate=setting.get("extrapolate", False),
-            positive=setting.get("positive"),
-        )
+        options = self._options(setting)
+        options |= {"start": self.case.start_date, "positive": setting.get("positive")}
+        return GriddedField(self.files(setting), quantity, points, lonlat=degrees, **options)
+
+    def _options(self, table: dict[str, Any]) -> dict[str, Any]:
+        names, gap = table.get("column"), table.get("longest_gap")
+        return {
+            "variable": names[0] if names and len(names) == 1 else names,
+            "extrapolate": table.get("extrapolate", False),
+            "longest_gap": None if gap is None else self.case.to_duration(gap, "longest_gap"),
+        }
 
     def _nodal(self, values: Floats, name: str) -> Function:
         field = Function(self._vertices, name)
@@ -162,9 +208,7 @@ class Forcing:
 
     def _gridded(self, setting: dict[str, Any], key: str, quantity: str) -> Expression:
         if not quantity:
-            raise InputError(
-                f"{key} cannot come from a gridded file. Depth, wind, wind stress, air pressure and friction can."
-            )
+            raise InputError(f"{key} cannot come from a gridded file. Give a number, an expression or a CSV series.")
         points, degrees = map_points(self.base)
         grid = self.grid(setting, quantity, points, degrees)
         if quantity == "depth":

@@ -17,14 +17,14 @@ from ... import (
 )
 from ...errors import listing
 from ...io.checkpoints import read_header
-from ...mesh.data import EARTH_RADIUS, sphere_to_lonlat
+from ...mesh.data import EARTH_RADIUS, LocalProjection, sphere_to_lonlat
 from .case import Case
 from .formulas import Formula
 
 _SHARED = {"depth", "minimum_depth", "layers"}
 _KEYS = {
     None: {"file", "projection", "coordinates", "depth_positive", "boundary_file"},
-    "rectangle": {"shape", "extent", "origin", "cells", "size", "periodic"},
+    "rectangle": {"shape", "extent", "origin", "cells", "size", "periodic", "coordinates"},
     "disc": {"shape", "radius", "origin", "size"},
     "sphere": {"shape", "radius", "level", "size"},
 }
@@ -58,11 +58,9 @@ def build_mesh(case: Case, checkpoint: Path | None = None) -> Mesh:
     west, south = case.to_numbers(settings.get("origin", [0, 0]), "mesh.origin", 2)
     if shape == "rectangle":
         lx, ly = case.to_numbers(case.require("mesh.extent"), "mesh.extent", 2)
-        frame: dict[str, Any] = {"origin": (west, south), "periodic": settings.get("periodic")}
-        if "cells" not in settings:
-            return graded_rectangle_mesh(_size(case), lx, ly, **frame)
-        nx, ny = (case.to_count(count, "mesh.cells") for count in case.to_numbers(settings["cells"], "mesh.cells", 2))
-        return rectangle_mesh(nx, ny, lx, ly, **frame)
+        if settings.get("coordinates") == "lonlat":
+            return _geographic_rectangle(case, west, south, lx, ly)
+        return _rectangle(case, (west, south), lx, ly)
     if shape == "disc":
         return graded_disc_mesh(
             _size(case), case.to_number(case.require("mesh.radius"), "mesh.radius"), centre=(west, south)
@@ -71,6 +69,24 @@ def build_mesh(case: Case, checkpoint: Path | None = None) -> Mesh:
     if "level" in settings:
         return icosahedral_mesh(case.to_count(settings["level"], "mesh.level"), radius)
     return graded_sphere_mesh(_size(case), radius)
+
+
+def _rectangle(case: Case, origin: tuple[float, float], lx: float, ly: float) -> Mesh:
+    frame: dict[str, Any] = {"origin": origin, "periodic": case.get("mesh.periodic")}
+    if (cells := case.get("mesh.cells")) is None:
+        return graded_rectangle_mesh(_size(case), lx, ly, **frame)
+    nx, ny = (case.to_count(count, "mesh.cells") for count in case.to_numbers(cells, "mesh.cells", 2))
+    return rectangle_mesh(nx, ny, lx, ly, **frame)
+
+
+def _geographic_rectangle(case: Case, west: float, south: float, across: float, along: float) -> Mesh:
+    """One in degrees, on the plane about its middle."""
+    if case.get("mesh.periodic") or not (abs(west) <= 360 and 0 < across < 180 and -90 < south < south + along < 90):
+        raise InputError('with mesh.coordinates = "lonlat", origin and extent are degrees, and nothing is periodic.')
+    projection = LocalProjection(west + across / 2, south + along / 2)
+    x, y = projection.to_plane([west, south]).tolist()
+    plane = _rectangle(case, (x, y), -2 * x, -2 * y)
+    return Mesh(plane.points, plane.triangles, plane.tags, tag_numbers=plane.tag_numbers, projection=projection)
 
 
 def _size(case: Case) -> Any:

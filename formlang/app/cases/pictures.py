@@ -17,6 +17,7 @@ from .flood import FloodRecord
 from .forcing import Forcing
 from .formulas import Formula
 from .land import land_of
+from .variables import quantities_of
 
 
 class Panel:
@@ -60,7 +61,8 @@ class Panel:
         model, text, state = self._model, self._formula.text, self._state()
         if text in model.tracers:
             return state[text]
-        return self._formula({**self._forcing.variables(model.mesh), **flood, **state})
+        others = {name: quantity.value for name, quantity in quantities_of(model).items()}
+        return self._formula({**others, **self._forcing.variables(model.mesh), **flood, **state})
 
     def _draw_with_land(self, axes: Any) -> None:
         """The state shows where there is water now, and the flood's record where there has been."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import Constant, Expression, ExpressionLike, Function, FunctionSpace, Mesh, as_vector
+from ...models.common.barometer import usual_pressure
 from .case import Case
 from .initial import InitialState
 
@@ -21,6 +22,9 @@ class Ramp:
 
     def __init__(self, case: Case, base: Mesh, time: Constant) -> None:
         self._base, self._initial = base, case.get("initial", {})
+        if "data" in self._initial:
+            self._initial = ["elevation", "velocity"]
+        self._has_barometer = any(each.get("inverted_barometer") for each in case.get("boundary", {}).values())
         self._starts: list[tuple[Function, Callable[[InitialState], ExpressionLike]]] = []
         self._factor: Constant | None = None
         if case.duration("time.ramp") is not None:
@@ -41,13 +45,27 @@ class Ramp:
 
     def force(self, keyword: str, value: Expression | float) -> Expression | float:
         """The wind stress, the air pressure or the tidal potential."""
-        components = 2 if keyword == "wind_stress" else None
-        return self._grown(value, "elevation", lambda state: state.balanced_share(keyword, value) * value, components)
+        calm = self._calm_pressure(value) if keyword == "air_pressure" and self._factor else 0
+        anomaly, components = value - calm if calm else value, 2 if keyword == "wind_stress" else None
+        grown = self._grown(
+            anomaly, "elevation", lambda state: state.balanced_share(keyword, value) * anomaly, components
+        )
+        return grown + calm if calm else grown
+
+    def from_nothing(self, value: Expression | float) -> Expression | float:
+        """What the initial state does not hold."""
+        return value if self._factor is None else self._factor * value
 
     def start_from(self, state: InitialState) -> None:
         """Fill in the starting values."""
         for field, find in self._starts:
             field.interpolate(find(state))
+
+    def _calm_pressure(self, pressure: Expression | float) -> float:
+        """The uniform pressure under which no boundary's inverted barometer moves the water."""
+        low, high = Function(FunctionSpace(self._base, "P1DG")).interpolate(pressure).extremes()
+        usual = usual_pressure(high)
+        return usual if self._has_barometer else float(np.clip(usual, low, high))
 
     def _grown(
         self, value: Any, field: str, find: Callable[[InitialState], ExpressionLike], components: int | None = None

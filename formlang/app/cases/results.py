@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,25 @@ from ...models.common.diagnostics import energy
 from ...models.common.ocean import OceanModel
 from .case import Case
 from .flood import FLOOD, FloodRecord
-from .land import Land, land_of
+from .land import land_of
 from .meshing import mesh_recipe
 from .resuming import FILM_SCHEME, check_stays_dry, check_unchanged, keeps_film, notes_of
-from .stations import StationWriter
+from .series import SectionWriter, SeriesWriter
+from .stations import ProfileWriter, StationWriter
+from .variables import Variables
 
 SUMMARY_VERSION = 2
 CHECKPOINT = "checkpoint.zip"
-_FILES = ("summary.json", "fields.nc", "fields.pvd", "stations.csv", "harmonics.csv", "picture.png", FLOOD, CHECKPOINT)
+_FILES: tuple[str, ...] = (
+    "summary.json",
+    "fields.nc",
+    "fields.pvd",
+    "stations.csv",
+    "profiles.csv",
+    "sections.csv",
+    "harmonics.csv",
+)
+_FILES += ("picture.png", FLOOD, CHECKPOINT)
 
 
 def has_results(folder: Path) -> bool:
@@ -77,19 +89,6 @@ def _mask_name(model: OceanModel) -> str:
     return name
 
 
-def _variables(model: OceanModel, land: Land | None) -> dict[str, Variable]:
-    level = {"standard_name": "sea_surface_height_above_geoid", "units": "m"}
-    variables = {"elevation": Variable(model.elevation, model.base, level)}
-    names = "eastward_sea_water_velocity", "northward_sea_water_velocity", "upward_sea_water_velocity"
-    for name, component, standard in zip("uvw", model.velocity.geographic(), names):
-        variables[name] = Variable(component, model.mesh, {"standard_name": standard, "units": "m s-1"})
-    for name, tracer in model.tracers.items():
-        variables[f"tracer {name}" if name in variables else name] = Variable(tracer, model.mesh, {})
-    if land:
-        variables[_mask_name(model)] = Variable(land.wet, model.base, {}, is_wet_mask=True)
-    return variables
-
-
 class Results:
     """Writes a run's records. `progress` says how far each file is, and goes into every checkpoint."""
 
@@ -98,11 +97,20 @@ class Results:
     ) -> None:
         self.case, self.model, self.folder = case, model, folder
         self._flood, self._land = flood, land_of(case, model)
-        variables = _variables(model, self._land)
-        self._fields = UgridWriter(folder / "fields.nc", model.mesh, model.depth, variables, case.start_date)
+        self._variables = Variables(case, model)
+        mask = {_mask_name(model): Variable(self._land.wet, model.base, {}, is_wet_mask=True)} if self._land else {}
+        written = self._variables.written | mask
+        self._fields = UgridWriter(folder / "fields.nc", model.mesh, model.depth, written, case.start_date)
         self.stations = StationWriter(case, model, folder, station_times) if case.get("output.stations") else None
-        if case.get("output.harmonics") and not self.stations:
-            raise InputError("output.harmonics needs output.stations.")
+        for key in ("output.harmonics", "output.profiles", "output.station_depths"):
+            if case.get(key) and not self.stations:
+                raise InputError(f"{key} needs output.stations.")
+        #: What is written at the stations' times, by the name under which `progress` has it.
+        self.series: dict[str, SeriesWriter] = {"station": self.stations} if self.stations else {}
+        if self.stations and case.get("output.profiles"):
+            self.series["profile"] = ProfileWriter(model, self.stations)
+        if case.get("output.sections"):
+            self.series["section"] = SectionWriter(case, model, folder)
         self.progress: dict[str, Any] = {"records": [], "station_bytes": 0, "seconds": 0.0}
 
     def begin(self) -> None:
@@ -124,9 +132,9 @@ class Results:
         self.progress = load_checkpoint(self.model, path)
         if self.model.t > self.case.end:
             raise InputError(f"the checkpoint is at {self.model.t:g} s, after time.end. Set a later end.")
-        if stations := self.stations:
-            written, places = self.progress["station_bytes"], self.progress.get("stations", {})
-            world().first(lambda: stations.check_continues(written, places))
+        for name, series in self.series.items():
+            written, places = self.progress.get(f"{name}_bytes", 0), self.progress.get(f"{name}s", {})
+            world().first(partial(series.check_continues, written, places))
         if keeps_film(self.case, path):
             notice(
                 path,
@@ -145,13 +153,14 @@ class Results:
 
     def _open(self) -> None:
         world().first(lambda: self._fields.begin(len(self.progress["records"])))
-        if stations := self.stations:
-            world().first(lambda: stations.begin(self.progress["station_bytes"]))
-            self.progress["stations"] = self.progress.get("stations", {}) | stations.places
+        for name, series in self.series.items():
+            world().first(partial(series.begin, self.progress.get(f"{name}_bytes", 0)))
+            self.progress[f"{name}s"] = self.progress.get(f"{name}s", {}) | series.places
 
     def record(self) -> None:
         """Append the fields, the budgets and the energy."""
         model, records = self.model, self.progress["records"]
+        self._variables.update()
         self._fields.append(len(records), model.t)
         budgets = {name: [budget.content, budget.inflow, budget.scale] for name, budget in model.budgets().items()}
         records.append({"time": model.t, "budgets": budgets, "energy": energy(model)})
@@ -170,8 +179,8 @@ class Results:
     def checkpoint(self) -> None:
         """Save the state, with how far the files are."""
         world().first(lambda: flush(self._fields.path))
-        if self.stations:
-            self.progress["station_bytes"] = self.stations.flush()
+        for name, series in self.series.items():
+            self.progress[f"{name}_bytes"] = series.flush()
         notes = self.progress | {"recipe": mesh_recipe(self.case)} | notes_of(self.case)
         if self._flood:
             notes["flood"] = self._flood.notes

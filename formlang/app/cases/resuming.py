@@ -17,7 +17,7 @@ _OF_STATE: dict[str, dict[str, Any]] = {
     "non-hydrostatic": {"physics.gravity": GRAVITY, "physics.rigid_lid": False},
     "shallow-water": {"physics.film": 0.1},
 }
-_INITIAL = ("initial.elevation", "initial.velocity")
+_INITIAL = ("initial.elevation", "initial.velocity", "initial.data")
 #: The default for wetting and drying wherever the conservation form does not apply, and in release 0.1 everywhere.
 FILM_SCHEME = "dirk22"
 

@@ -77,7 +77,8 @@ class Run:
         self._has_sub_steps = self.model.has_sub_steps
         every = case.duration("output.every", (case.end - case.start) / 10)
         self._record_times = _times(case, "output.every", every)
-        self._station_times = _times(case, "output.stations_every", every) if case.get("output.stations") else []
+        has_series = case.get("output.stations") or case.get("output.sections")
+        self._station_times = _times(case, "output.stations_every", every) if has_series else []
         self._station_interval = case.duration("output.stations_every", every)
         self._picture = Picture(self.model, forcing, flood=flood) if picture else None
         self._results = Results(case, self.model, folder, self._station_times, flood)
@@ -178,27 +179,31 @@ class Run:
             bar.set_postfix_str(f"t = {model.t:.0f} s, step {model.t - t:.3g} s", refresh=False)
             bar.update(min(model.t - self.case.start, bar.total) - bar.n)
 
-    def _step(self, stop: float) -> tuple[float, np.ndarray] | None:
+    def _step(self, stop: float) -> tuple[float, list[np.ndarray]] | None:
         """A step ends on a station's time, unless it is longer than their interval: then they interpolate.
 
         Returns the time and their values before the step, in that case. A step of many sub-steps is too long for a
         straight line, and costs little to cut.
         """
-        model, stations, before = self.model, self._results.stations, None
+        model, series, before = self.model, self._results.series, None
         # `dt` is only a forecast. The rows go by the times that the model reaches.
-        if stations and not self._has_sub_steps and model.dt > self._station_interval:
+        if series and not self._has_sub_steps and model.dt > self._station_interval:
             with charged(OUTPUT):
-                before = model.t, stations.values()
+                before = model.t, [each.values() for each in series.values()]
         model.step(stop if before or not self._due else min(stop, self._due[0]))
         return before
 
-    def _sample(self, before: tuple[float, np.ndarray] | None) -> None:
-        """Write the stations' rows that are due."""
-        stations, t = self._results.stations, self.model.t
-        while stations and self._due and self._due[0] <= t:
-            with charged(OUTPUT):
-                due, values = self._due.popleft(), stations.values()
-                stations.append(due, values + (t - due) / (t - before[0]) * (before[1] - values) if before else values)
+    def _sample(self, before: tuple[float, list[np.ndarray]] | None) -> None:
+        """Write the rows of the series that are due."""
+        t = self.model.t
+        while self._due and self._due[0] <= t:
+            due = self._due.popleft()
+            for index, series in enumerate(self._results.series.values()):
+                with charged(OUTPUT):
+                    values = series.values()
+                    if before:
+                        values += (t - due) / (t - before[0]) * (before[1][index] - values)
+                    series.append(due, values)
 
     def _save(self, status: str) -> None:
         self._results.checkpoint()

@@ -1,5 +1,6 @@
 """Every key that a case file may have, with its type and its meaning. docs/case-files.md is generated from it."""
 
+import dataclasses
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 from ... import InputError
 from ...errors import choices
 from ...models.common.closures import CLOSURES
+from ...models.common.length_scale import STABILITY_FUNCTIONS, TURBULENCE, GenericLengthScale
 from ...models.common.seawater import EQUATIONS_OF_STATE
 
 #: The class of each model, in formlang.models.
@@ -33,7 +35,18 @@ KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "places": ((str, dict), "a CSV file, or a table that gives each name its [x, y] or [lon, lat]"),
     "mixing": ((*_NUMBER, str, dict), "a number, an expression, or a table that names a closure"),
     "density": ((*_NUMBER, str, dict), "an expression of the tracers and z, or a table that names an equation"),
+    "files": ((str, list), "a path, a pattern such as ocean_*.nc, or a list of them"),
+    "data": ((str, list, dict), "a NetCDF file, a pattern or a list of them, or a forcing table"),
+    "weather": ((str, list, dict), "a NetCDF file, a pattern or a list of them, or a weather table"),
+    "turbulence": ((str, dict), '"k-epsilon", "k-omega" or "gls", or a turbulence table'),
+    "water": ((str, list), '"I", "IA", "IB", "II" or "III", or a share and two depths in m'),
+    "aim": ((*_NUMBER, str, list, dict), "a field, or a vector"),
+    "switch": ((bool, *_NUMBER, str), "true, false or a number"),
+    "depths": ((*_NUMBER, str, list), 'metres below the surface, "surface" or "bed"; or two of those'),
+    "level": ((*_NUMBER, str), 'metres below the surface, "surface", "bed", or text such as "1.5 above bed"'),
+    "line": ((list,), "a list of two or more points [x, y] or [lon, lat]"),
     "table": ((dict,), "a table"),
+    "tables": ((dict, list), "a table, or a list of them"),
 }
 
 
@@ -49,7 +62,8 @@ class Key:
 
 
 FORCING = {
-    "file": Key("file", "A CSV time series, or a gridded NetCDF file."),
+    "file": Key("files", "A CSV time series, or gridded NetCDF files."),
+    "longest_gap": Key("duration", "The most time between two gridded records that is interpolated across."),
     "column": Key("names", "The columns of the CSV file, or the variables of the NetCDF file, if it has others too."),
     "day_first": Key("flag", "Whether 01/02/2020 is in February, where the file leaves it open."),
     "extrapolate": Key("flag", "Take the nearest value outside the grid, or where values are missing."),
@@ -98,7 +112,11 @@ def _mixing(meaning: str) -> Key:
 _MESH = {
     "file": Key("file", "A mesh in any format that `read_mesh` knows."),
     "projection": Key("text", "Where a mesh in degrees goes; by default on the sphere.", allowed=("sphere", "local")),
-    "coordinates": Key("text", "What the file's coordinates are, if it misleads.", allowed=("lonlat", "cartesian")),
+    "coordinates": Key(
+        "text",
+        "What the file's coordinates are, if it misleads; or a rectangle's origin and extent.",
+        allowed=("lonlat", "cartesian"),
+    ),
     "depth_positive": Key("text", "The direction in which the file's bed counts.", allowed=("up", "down")),
     "boundary_file": Key("file", "The .cli file of a Selafin mesh, if it has another name."),
     "shape": Key("text", "A generated mesh, in place of a file.", allowed=("rectangle", "disc", "sphere")),
@@ -113,6 +131,24 @@ _MESH = {
     "minimum_depth": Key("number", "Shallower nodes are deepened to this, in m."),
     "layers": Key("layers", "The layers of a 3D model."),
 }
+_TURBULENCE = {
+    "closure": Key("text", "The constants to start from; k-epsilon by default.", allowed=tuple(TURBULENCE)),
+    **{entry.name: Key("number", "") for entry in dataclasses.fields(GenericLengthScale)},
+    "stability": Key("text", "The stability functions.", allowed=tuple(STABILITY_FUNCTIONS)),
+}
+_WEATHER = {
+    **{name: FORCING[name] for name in ("longest_gap", "extrapolate")},
+    "file": Key("files", "NetCDF files, such as ERA5's, with all of the below that is not given."),
+    "wind": _field("At 10 m, in m/s.", "vector"),
+    "air_temperature": _field("In degrees Celsius."),
+    "dew_point": _field("In degrees Celsius."),
+    "shortwave": _field("Downwards, in W/m2."),
+    "longwave": _field("Downwards, in W/m2."),
+    "air_pressure": _field("In Pa; 101,325 by default."),
+    "precipitation": _field("In m/s; none by default."),
+    "albedo": Key("number", "0.066 by default."),
+    "height": Key("number", "Of the temperature and the dew point; 2 m by default."),
+}
 _PHYSICS = {
     "gravity": Key("number", "In m/s2; 9.81 by default."),
     "reference_density": Key("number", "In kg/m3; 1025 by default."),
@@ -122,6 +158,7 @@ _PHYSICS = {
     "diffusivity": _mixing("Horizontal, in m2/s."),
     "vertical_viscosity": _mixing("In m2/s (3D)."),
     "vertical_diffusivity": _mixing("In m2/s (3D)."),
+    "turbulence": Key("turbulence", "The vertical mixing above is then the background (3D).", _TURBULENCE),
     "wind_stress": _field("In Pa.", "vector"),
     "wind": _field(
         "The wind at 10 m, in m/s, in place of the stress. The drag is that of Large and Pond (1981).", "vector"
@@ -131,7 +168,15 @@ _PHYSICS = {
     "linear_drag": _friction("In 1/s."),
     "quadratic_drag": _friction("The bed's Cd."),
     "manning": _friction("Manning's n, in s/m^(1/3)."),
-    "rain": _field("In m/s: a number, an expression or a series. It is not ramped (2D)."),
+    "roughness": _friction("The bed's z0 in m, for the log law (3D)."),
+    "rain": _field("In m/s. It holds no tracer (2D)."),
+    "freshwater_flux": _field("Rain less evaporation, in m/s. It leaves the temperature as it is."),
+    "heat_flux": _field("Into the surface, in W/m2, without the sunlight (3D)."),
+    "shortwave": _field("The sunlight that enters the water, in W/m2 (3D)."),
+    "water_type": Key("water", 'Where that is absorbed; "I" by default (3D).'),
+    "heat_capacity": Key("number", "In J/(kg K); 3991.868 by default (3D)."),
+    "temperature": Key("text", 'The tracer that is the temperature, if not "T".'),
+    "weather": Key("weather", "Gives the stress, the pressure, heat and fresh water by bulk formulae (3D).", _WEATHER),
     "nonlinear": Key("flag", "False for the linear equations in 2D, or the linear free surface in 3D."),
     "limiter": Key("flag", "False lets tracers leave their bounds."),
     "pair": Key("text", 'The elements of the velocity and the elevation, as "P1DG-P2" (2D).'),
@@ -161,13 +206,38 @@ _BOUNDARY = {
         "Let waves leave (Flather). Unless they are given, the level outside is the initial one and the flow is 0.",
     ),
     "tracers": Key("table", "The values in water that flows in.", each=_field("The value of that tracer.")),
+    "data": _field(
+        "An ocean model's files, for all of the level, the velocity and the tracers that they hold.", "data"
+    ),
+    "sponge": Key("number", "The width in m of a zone that absorbs internal waves (3D)."),
+    "inverted_barometer": Key(
+        "switch", "Whether the level sinks under the air pressure; or the pressure that does nothing."
+    ),
+}
+_SOURCE = {
+    "place": Key("numbers", "[x, y] or [lon, lat]."),
+    "discharge": _field("In m3/s; negative for an intake."),
+    "tracers": Key("table", "The values in its water.", each=_field("The value of that tracer.")),
+    "depth": Key("depths", "Where it enters (3D); by default over the whole column."),
+    "name": Key("text", "For messages, in a list of sources."),
+}
+_NUDGING = {
+    "fields": Key(
+        "table", "The values to draw towards.", each=Key("aim", 'Of that tracer, or of "velocity".', FORCING)
+    ),
+    "data": _field("An ocean model's files, for all of the tracers that they hold.", "data"),
+    "time": Key("duration", "That in which a difference falls by e."),
+    "near": Key("names", "Boundaries near which alone it acts."),
+    "within": Key("number", "How far from them it reaches, in m."),
 }
 PICTURE = {
     "field": Key(
-        "formula", "An expression of elevation, u, v, w, speed, vorticity, the tracers, the flood and the coordinates."
+        "formula", "An expression of the plain names of `output.fields`, vorticity, the flood and the coordinates."
     ),
     "title": Key("text", "A name for that expression."),
-    "depth": Key("number", "Show a slice at this depth, in m. By default a map shows the depth mean."),
+    "depth": Key(
+        "number", "Show a slice this many metres below the initial sea level. By default a map shows the depth mean."
+    ),
     "window": Key("numbers", "West, east, south and north of a map."),
     "section": Key("numbers", "Show a vertical section from (x0, y0) to (x1, y1), in m or in degrees."),
     "profile": Key("numbers", "Show a vertical profile at (x, y)."),
@@ -175,7 +245,12 @@ PICTURE = {
 _OUTPUT = {
     "every": Key("duration", "The interval of fields and checkpoints; a tenth of the run by default."),
     "stations": Key("places", "The file has names with lon, lat or x, y.", each=Key("numbers", "A station's place.")),
-    "stations_every": Key("duration", "The interval of station values; `every` by default."),
+    "station_depths": Key("table", "Stations that are no depth means (3D).", each=Key("level", "That station's.")),
+    "profiles": Key("flag", "Write each layer at the stations (3D)."),
+    "sections": Key("table", "Write the transports through lines.", each=Key("line", "Forward is to its right.")),
+    "stations_every": Key("duration", "The interval of stations, profiles and sections; `every` by default."),
+    "fields": Key("names", "What fields.nc holds beside the elevation; by default the velocity and the tracers."),
+    "time_means": Key("names", "Fields whose means between two records it holds too."),
     "harmonics": Key("names", 'Constituents, such as "M2", to fit to the elevation at the stations.'),
     "harmonics_from": Key("duration", "The time at which that fit starts; the middle of the run by default."),
     "dry_depth": Key(
@@ -208,7 +283,13 @@ CASE = Key(
         "mesh": Key("table", "A file, or a generated shape.", _MESH),
         "physics": Key("table", "The model's keywords. All are optional.", _PHYSICS),
         "initial": Key(
-            "table", "At rest by default.", {"elevation": _field("In m."), "velocity": _field("In m/s.", "vector")}
+            "table",
+            "At rest by default.",
+            {
+                "elevation": _field("In m."),
+                "velocity": _field("In m/s.", "vector"),
+                "data": _field("An ocean model's files, for all that they hold and that is not given.", "data"),
+            },
         ),
         "tracers": Key(
             "table", "One entry a tracer.", each=Key("table", "A tracer.", {"initial": _field("0 by default.")})
@@ -216,6 +297,8 @@ CASE = Key(
         "boundary": Key(
             "table", "Open boundaries; the rest are walls.", each=Key("table", "By name or number.", _BOUNDARY)
         ),
+        "sources": Key("tables", "Rivers, outfalls and intakes at points.", each=Key("table", "A source.", _SOURCE)),
+        "nudging": Key("tables", "Relaxation to given fields (3D). Write [[nudging]] for several.", _NUDGING),
         "time": Key("table", "The span of the run.", _TIME),
         "output": Key("table", "What is written.", _OUTPUT),
     },
@@ -225,12 +308,13 @@ CASE = Key(
 def validate(value: Any, key: Key = CASE, path: str = "") -> None:
     """Refuse an unknown key, offering the nearest, and a value of the wrong kind."""
     types, description = KINDS[key.kind]
-    if not isinstance(value, types) or (isinstance(value, bool) and key.kind != "flag"):
+    if not isinstance(value, types) or (isinstance(value, bool) and bool not in types):
         raise InputError(f"{path} must be {description}, not {value!r}.")
     if key.allowed and value not in key.allowed:
         raise InputError(f"{path} cannot be {value!r}. {choices(value, key.allowed)}")
     if isinstance(value, list):
-        entry = Key({"names": "text", "polygon": "numbers"}.get(key.kind, "formula"), "")
+        kind = {"names": "text", "files": "text", "polygon": "numbers", "line": "numbers"}.get(key.kind, "formula")
+        entry = key.each or Key("table", "", key.keys) if key.kind == "tables" else Key(kind, "")
         for item in value:
             validate(item, entry, f"each entry of {path}")
     for name, item in value.items() if isinstance(value, dict) else ():
@@ -258,10 +342,25 @@ def reference() -> str:
     head = ["", "| Key | Kind | Meaning |", "|---|---|---|"]
     lines = ["## Kinds of value", "", "| Kind | Is |", "|---|---|"]
     lines += [f"| {kind} | {description} |" for kind, (_, description) in KINDS.items()]
-    lines += ["", "## Top level", *head, *rows({name: key for name, key in CASE.keys.items() if key.kind != "table"})]
+    lines += [
+        "",
+        "## Top level",
+        *head,
+        *rows({name: key for name, key in CASE.keys.items() if not key.kind.startswith("table")}),
+    ]
     for name, key in CASE.keys.items():
-        if key.kind == "table":
+        if key.kind.startswith("table"):
             lines += ["", f"## [{name}]", "", key.meaning, *head, *rows({"NAME": key.each} if key.each else key.keys)]
     lines += ["", "## A forcing table", *head, *rows(FORCING)]
     lines += ["", "## A friction table", "", "It has the keys of a forcing table, and these.", *head, *rows(_FRICTION)]
+    lines += ["", "## A weather table", *head, *rows(_WEATHER)]
+    constants = {name: key for name, key in _TURBULENCE.items() if key.meaning}
+    lines += [
+        "",
+        "## A turbulence table",
+        "",
+        "It may also give any [constant](turbulence.md).",
+        *head,
+        *rows(constants),
+    ]
     return "\n".join([*lines, ""])

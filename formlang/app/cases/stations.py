@@ -2,23 +2,25 @@
 
 import csv
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ... import InputError, Mesh, Probe, world
-from ...io.files import as_csv, flush, write_whole
+from ... import InputError, Mesh, Probe, height, world
+from ...errors import choices
+from ...io.files import as_csv, write_whole
 from ...io.harmonics import check_resolved, harmonic_analysis
 from ...io.notices import notice
 from ...io.places import map_points
 from ...io.stations import Stations, read_stations
-from ...models.common.diagnostics import DepthMean
+from ...models.common.diagnostics import ColumnValue
 from ...models.common.ocean import OceanModel
 from .case import Case
 from .land import Gauges, land_of
+from .series import SeriesWriter
+from .variables import mixing_quantities
 
 COLUMNS = ("time_s", "station", "elevation_m", "u_m_s", "v_m_s")
-#: In m: more than two machines' rounding of a projection.
-_SAME_PLACE = 1e-6
 
 
 def read_station_series(path: Path) -> tuple[list[str], dict[str, np.ndarray]]:
@@ -43,80 +45,74 @@ def _stations_of(case: Case, base: Mesh) -> Stations:
     return Stations(key, list(setting), places, None)
 
 
-class StationWriter:
-    """Appends to stations.csv. In 3D the velocity and the tracers are depth means. A dry station has NaN."""
+def _level_of(setting: Any, key: str, case: Case) -> tuple[str, float]:
+    """A vertical coordinate of a `Probe`, and its value."""
+    text = {"surface": "0", "bed": "0 above bed"}.get(setting, str(setting))
+    distance = case.to_number(text.removesuffix("above bed").strip().removesuffix(" m"), key)
+    if distance < 0:
+        raise InputError(f'{key} counts down from the surface, or up with "above bed". It cannot be {distance:g}.')
+    return "above bed" if text.endswith("above bed") else "depth", distance
+
+
+class StationWriter(SeriesWriter):
+    """Appends to stations.csv. In 3D a station that has no depth has depth means. One out of the water has NaN."""
 
     def __init__(self, case: Case, model: OceanModel, folder: Path, times: list[float]) -> None:
-        base, self.path = model.base, folder / "stations.csv"
-        stations = _stations_of(case, base)
-        self._names, self._columns = stations.names, [*COLUMNS, *model.tracers]
+        stations = _stations_of(case, model.base)
+        super().__init__(folder / "stations.csv", "output.stations", stations.names, [*COLUMNS, *model.tracers])
         fields = [model.velocity, *model.tracers.values()]
-        self._means = [DepthMean(model, field[:2] if field.shape else field) for field in fields if field.mesh.extruded]
+        self._means = [ColumnValue(model, f[:2] if f.shape else f) for f in fields if f.mesh.extruded]
         velocity, *tracers = [mean.field for mean in self._means] or fields
-        points = stations.points_on(base)
+        #: Where each station is, in the mesh's coordinates.
+        self.points = points = np.asarray(stations.points_on(model.base))
         self._probe = Probe([model.elevation, *velocity.geographic(), *tracers], points, outside=np.nan)
         if (outside := np.isnan(self._probe()[:, 0])).any():
             raise InputError(f"{stations.source}: the station {self._names[outside.argmax()]!r} lies outside the mesh.")
         land = land_of(case, model)
         self._gauges = Gauges(land, points) if land else None
-        #: Where each station is, in the mesh's coordinates.
-        self.places: dict[str, list[float]] = dict(zip(stations.names, np.asarray(points).tolist()))
+        self.places = dict(zip(stations.names, points.tolist()))
+        self._at_depths = self._probes_at_depths(case, model)
         self._constituents = case.get("output.harmonics", [])
         self._fit_from = case.duration("output.harmonics_from", (case.start + case.end) / 2, positive=False)
         if self._constituents:
             check_resolved([t for t in times if t >= self._fit_from], self._constituents)
 
-    def check_continues(self, keep: int, places: dict[str, list[float]]) -> None:
-        """Refuse to add rows that mean something else than the first `keep` bytes, with stations at `places`."""
-        if not keep:
-            return
-        if (held := self.path.stat().st_size if self.path.exists() else 0) < keep:
-            raise InputError(f"{self.path} holds {held} of the {keep} bytes that the checkpoint counts. Put it back.")
-        with self.path.open(newline="", encoding="utf-8", errors="replace") as file:
-            header = next(csv.reader(file))
-        if header != self._columns:
-            raise InputError(
-                f"tracers are {header[len(COLUMNS) :]} in {self.path} and {self._columns[len(COLUMNS) :]} here. "
-                "Keep their order, which is that of its columns."
-            )
-        for name, place in self.places.items():
-            if np.linalg.norm(np.subtract(places.get(name, place), place)) > _SAME_PLACE:
-                raise InputError(
-                    f"output.stations has {name!r} at {places[name]} in the run and at {place} here, in metres. "
-                    "Give a station that has moved a new name."
-                )
-
-    def begin(self, keep: int) -> None:
-        """Make the file, or cut it back to its first `keep` bytes. One process calls it."""
-        with self.path.open("ab") as file:
-            file.truncate(keep)
-        if not keep:
-            self._append([self._columns])
+    def _probes_at_depths(self, case: Case, model: OceanModel) -> list[tuple[list[int], Probe]]:
+        """Each with the rows that it gives."""
+        levels: dict[str, dict[int, list[float]]] = {}
+        for name, setting in case.get("output.station_depths", {}).items():
+            key = f"output.station_depths.{name}"
+            if not model.mesh.extruded:
+                raise InputError(f"{key} needs a 3D model.")
+            if name not in self.places:
+                raise InputError(f"{key} names no station. {choices(name, self.places)}")
+            (vertical, distance), row = _level_of(setting, key, case), list(self.places).index(name)
+            if distance > (water := Probe(model.water_depth, self.points[row])()):
+                notice(key, f"the water there is {water:.3g} m deep at the start. It has NaN while that is too little.")
+            levels.setdefault(vertical, {})[row] = [*self.points[row], distance]
+            self.places[name] += [distance, float(vertical == "above bed")]
+        values = [*model.velocity.geographic()[:2], *model.tracers.values()]
+        return [
+            (list(rows), Probe(values, list(rows.values()), outside=np.nan, vertical=vertical))
+            for vertical, rows in levels.items()
+        ]
 
     def values(self) -> np.ndarray:
-        """The current values, as (station, column). All processes call it.
-
-        Where land can dry, the last column is the depth of water. None is NaN, so they can be interpolated in time.
-        """
+        """Where land can dry, the last column is the depth of water, and none is NaN: they are interpolated in time."""
         for mean in self._means:
             mean()
         values = self._probe()
+        for rows, probe in self._at_depths:
+            values[rows, 1:] = probe()
         if not self._gauges:
             return values
         level, depth = self._gauges()
         return np.column_stack([level, values[:, 1:], depth])
 
     def append(self, time: float, values: np.ndarray) -> None:
-        """Write the rows of one time."""
         if self._gauges:
             values = np.where(values[:, -1:] > self._gauges.least, values[:, :-1], np.nan)
-        if world().rank == 0:
-            self._append([[time, name, *row] for name, row in zip(self._names, values.tolist())])
-
-    def flush(self) -> int:
-        """Make sure of the bytes written so far, and count them."""
-        world().first(lambda: flush(self.path))
-        return world().first(lambda: self.path.stat().st_size)
+        super().append(time, values)
 
     def write_harmonics(self) -> None:
         """Fit the constituents to each station's elevation, into harmonics.csv."""
@@ -142,12 +138,25 @@ class StationWriter:
         notice("output.harmonics", f"{dry}. The fit is to the others.")
         return fit
 
-    def _append(self, rows: list[list[object]] | list[list[str]]) -> None:
-        with self.path.open("ab", buffering=0) as file:
-            size, text = file.tell(), as_csv(rows)
-            try:
-                if file.write(text) < len(text):
-                    raise OSError(f"{self.path} cannot be written: the disk is full")
-            except OSError:
-                file.truncate(size)
-                raise
+
+class ProfileWriter(SeriesWriter):
+    """Appends to profiles.csv the middle of each layer at the stations, from the top."""
+
+    def __init__(self, model: OceanModel, stations: StationWriter) -> None:
+        if not model.mesh.extruded:
+            raise InputError("output.profiles needs a 3D model.")
+        mixing, layers = mixing_quantities(model), model.mesh.layers
+        columns = ["time_s", "station", "z_m", "u_m_s", "v_m_s", "w_m_s", *model.tracers, *mixing]
+        names = [name for name in stations.places for _ in range(layers)]
+        super().__init__(stations.path.with_name("profiles.csv"), "output.stations", names, columns)
+        self._changing = [lambda: model.vertical_velocity, *(each.value for each in mixing.values())]  # type: ignore[attr-defined]
+        w, *others = (value() for value in self._changing)
+        middles = (model.mesh.fractions[1:] + model.mesh.fractions[:-1])[::-1] / 2
+        points = np.c_[np.repeat(stations.points, layers, 0), np.tile(middles, len(stations.points))]
+        values = [height(model.mesh), *model.velocity.geographic()[:2], w, *model.tracers.values(), *others]
+        self._probe = Probe(values, points, vertical="fraction")
+
+    def values(self) -> np.ndarray:
+        for update in self._changing:
+            update()
+        return self._probe()

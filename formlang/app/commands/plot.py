@@ -96,6 +96,8 @@ def _record(folder: Path, field: str, time: str, window: list[float] | None) -> 
             raise InputError(f"fields.nc has no {field!r}. {choices(field, names)}")
         record = int(np.abs(data["time"][:] - parse_duration(time, "--time")).argmin())
         values = values_of(data[field], record).reshape(-1, len(data["node_x"]))[-1]
+        if np.isnan(values).all():
+            raise InputError(f"the record at {data['time'][record]:g} s has no values of {field!r}.")
         if (dry := dry_nodes(data, record)) is not None and "flag_meanings" not in data[field].ncattrs():
             values[dry] = np.nan
         figure, (axes,) = plots.new_figure(size=(8, 6))

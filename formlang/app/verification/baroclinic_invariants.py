@@ -7,7 +7,7 @@ import numpy as np
 import formlang as fl
 
 from ...models import Baroclinic
-from ...models.common.diagnostics import DepthMean
+from ...models.common.diagnostics import ColumnValue
 from ...models.common.keywords import GRAVITY
 from .checks import Check, KnownMiss, Verification, budget_drifts, drift_checks, largest_departure, largest_overshoot
 from .potential_energy import nodal_potential_energy, reference_potential_energy
@@ -17,7 +17,7 @@ LOCK_LENGTH, LOCK_DEPTH, LOCK_END = 64e3, 20.0, 17 * 3600.0
 
 def depth_mean_mismatch(model: Baroclinic) -> float:
     """The largest difference between the depth mean of u and U, relative to U."""
-    mean = DepthMean(model, model.velocity)()
+    mean = ColumnValue(model, model.velocity)()
     return float(np.abs(mean.values - model.mean_velocity.values).max() / np.abs(mean.values).max())
 
 
