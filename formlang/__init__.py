@@ -5,6 +5,7 @@ from collections.abc import Callable as _Callable
 import sympy as _sympy
 
 from . import moved
+from .compiler.toolchain import has_compiler
 from .errors import CompileError, FormError, FormlangError, InputError, MeshError, SolverError
 from .io.harmonics import harmonic_analysis
 from .io.meshes import read_mesh
@@ -36,10 +37,11 @@ from .language.spaces import FunctionSpace
 from .language.tensors import Expression, ExpressionLike, ScalarFunction, as_expression
 from .language.terminals import Constant, TestFunction, TrialFunction, sources_of
 from .language.transforms import action, derivative, equation, replace, split_time_derivatives
+from .mesh.layers import hybrid_layers, stretched_layers, z_levels
 from .runtime.assembly import Assembler, Interpolator, assemble, generate_c
 from .runtime.boundary import DirichletBC
 from .runtime.distances import boundary_distance
-from .runtime.extrusion import ExtrudedMesh, extrude
+from .runtime.extrusion import ExtrudedMesh, Layers, extrude
 from .runtime.functions import Function
 from .runtime.interpolants import Interpolant
 from .runtime.meshes import Mesh
@@ -56,6 +58,7 @@ from .runtime.shapes import (
 )
 from .solvers.solving import Solver, restoring, solve
 from .stepping.drying import Drying
+from .stepping.levelling import LevelPart
 from .stepping.limiting import ColumnRange, Limiter
 from .stepping.local import LocalStepper
 from .stepping.stage_fields import AtStart, Blend
@@ -93,17 +96,17 @@ __all__ = [
     "IMEX", "Abs", "Assembler", "AtStart", "Blend", "CellVolume", "ColumnRange", "CompileError", "Constant",
     "DirichletBC", "Drying", "Dt", "Equations", "Expression", "ExpressionLike", "ExtrudedMesh", "FacetArea",
     "FacetNormal", "Form", "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError",
-    "Interpolant", "Interpolator", "LayerFraction", "LayerThickness", "Limiter", "LocalStepper", "Max", "Mesh",
-    "MeshError", "Min", "NodeSetter",
-    "Piecewise", "Probe", "Solver", "SolverError", "SpatialCoordinate", "Tableau", "TestFunction",
-    "TimeStepper", "TransportLimiter", "TrialFunction", "absolute", "acos", "action", "as_expression", "as_matrix",
-    "as_scheme", "as_vector", "asin", "assemble", "atan", "atan2", "avg", "boundary_distance",
-    "cartesian", "conditional", "cos", "cosh",
-    "cross", "dP", "dS", "dS_h", "dS_v", "derivative", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz",
-    "east_north", "equation", "erf", "exp", "explicit", "extrude", "fast", "generate_c", "grad", "grad_h", "grad_layer",
-    "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "harmonic_analysis", "height",
+    "Interpolant", "Interpolator", "LayerFraction", "LayerThickness", "Layers", "LevelPart", "Limiter", "LocalStepper",
+    "Max", "Mesh", "MeshError", "Min", "NodeSetter", "Piecewise", "Probe", "Solver", "SolverError", "SpatialCoordinate",
+    "Tableau", "TestFunction", "TimeStepper", "TransportLimiter", "TrialFunction", "absolute", "acos", "action",
+    "as_expression", "as_matrix", "as_scheme", "as_vector", "asin", "assemble", "atan", "atan2", "avg",
+    "boundary_distance", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS", "dS_h", "dS_v", "derivative",
+    "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz", "east_north", "equation", "erf", "exp", "explicit",
+    "extrude", "fast", "generate_c", "grad", "grad_h", "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh",
+    "graded_sphere_mesh", "half_jump", "harmonic_analysis", "has_compiler", "height", "hybrid_layers",
     "icosahedral_mesh", "implicit", "in_polygon", "inner", "jump", "latitude", "log", "longitude", "max_value",
-    "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "read_mesh", "reaction", "rectangle_mesh",
-    "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of", "split_time_derivatives", "sqrt", "sym",
-    "tan", "tangent", "tanh", "tendency", "tr", "transpose", "upwind", "world", "write_vtu",
+    "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "reaction", "read_mesh", "rectangle_mesh",
+    "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of", "split_time_derivatives", "sqrt",
+    "stretched_layers", "sym", "tan", "tangent", "tanh", "tendency", "tr", "transpose", "upwind", "world", "write_vtu",
+    "z_levels",
 ]  # fmt: skip

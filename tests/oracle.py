@@ -65,6 +65,17 @@ class Surface:
         return np.array([[found[self.key(node @ corners)] for node in nodes] for corners in self.corners])
 
 
+def fractions_of(mesh, cell):
+    """As (interface, corner)."""
+    fractions = mesh.fractions
+    return fractions[:, mesh.base.triangles[cell]] if fractions.ndim > 1 else np.outer(fractions, np.ones(3))
+
+
+def layers_of(mesh, cell, corners=(0, 1, 2)):
+    """Those that have a thickness at any of some corners."""
+    return np.flatnonzero(np.diff(fractions_of(mesh, cell)[:, corners], axis=0).any(1)) if mesh.extruded else [0]
+
+
 class Side:
     """Points in one cell, given by barycentric weights and reference heights."""
 
@@ -73,12 +84,24 @@ class Side:
         self.weights, self.heights, self.turn = weights, heights, np.eye(2) if turn is None else turn
         self.normal = self.facet_area = self.edge_length = None
         if mesh.extruded:
-            self.step = mesh.fractions[layer + 1] - mesh.fractions[layer]
-            self.fraction = mesh.fractions[layer] + self.step * heights
-            depth, elevation = (self.reference(field, 0) for field in mesh.placement)
-            self.column = depth + elevation
-            self.z = self.fraction[:, None] * self.column - depth
-            self.z[:, 3] = self.step * self.column[:, 0]
+            ends = fractions_of(mesh, cell)[layer : layer + 2]
+            depths = values(mesh.depth)[surface.numbers("P1")[cell]]
+            (self.fraction, share), (rest, span) = self.between(ends), self.between((ends - 1) * depths)
+            elevation = self.reference(mesh.elevation, 0)
+            self.z, self.thickness = (
+                still + part[:, :1] * elevation + part * [0, 1, 1, 1] * elevation[:, :1]
+                for still, part in ((rest, self.fraction), (span, share))
+            )
+
+    def between(self, ends):
+        """As `reference`: of what is linear between its values at the lower and upper corners, and of their gap."""
+        slopes = np.linalg.solve(np.c_[np.ones(3), self.surface.flat[self.cell] @ self.turn.T], ends.T)[1:]
+        bottom, top = (
+            np.c_[self.weights @ ends[k], np.tile([*slopes[:, k], 0], (len(self.heights), 1))] for k in (0, 1)
+        )
+        table = bottom + self.heights[:, None] * (top - bottom)
+        table[:, 3] = (top - bottom)[:, 0]
+        return table, top - bottom
 
     def reference(self, source, component):
         """Columns: the value, and its derivatives along the layer and along the reference height."""
@@ -136,8 +159,7 @@ class Side:
         if kind == "field":
             table = self.reference(source, component)
         else:
-            fraction = np.stack(np.broadcast_arrays(self.fraction, 0, 0, self.step), 1)
-            table = {"height": self.z, "fraction": fraction, "thickness": self.step * self.column}[kind]
+            table = {"height": self.z, "fraction": self.fraction, "thickness": self.thickness}[kind]
         if not terminal.derivative:
             return table[:, 0]
         (axis,) = terminal.derivative
@@ -156,20 +178,20 @@ def _grid(points, weights, degree):
 def _cells(integral, surface, values):
     mesh, (points, weights) = integral.mesh, triangle_rule(integral.degree[0])
     points, heights, weights = _grid(np.c_[1 - points.sum(1), points], weights, integral.degree[1])
-    for cell, layer in product(range(len(surface.areas)), range(mesh.layers)):
+    for cell, layer in [(c, layer) for c in range(len(surface.areas)) for layer in layers_of(mesh, c)]:
         side = Side(surface, mesh, values, cell, layer, points, heights)
         yield [side], surface.areas[cell] * weights * (side.z[:, 3] if mesh.extruded else 1)
 
 
 def _lids(integral, surface, values):
     mesh, (points, weights) = integral.mesh, triangle_rule(integral.degree[0])
-    points, last = np.c_[1 - points.sum(1), points], mesh.layers - 1
-    stacks = {
-        "ds_t": [[(last, 1)]],
-        "ds_b": [[(0, 0)]],
-        "dS_h": [[(a, 1), (b, 0)] for a, b in pairwise(range(last + 1))],
-    }
-    for cell, stack in product(range(len(surface.areas)), stacks[integral.region.value]):
+    points = np.c_[1 - points.sum(1), points]
+
+    def stacks(layers):
+        between = [[(a, 1), (b, 0)] for a, b in pairwise(layers)]
+        return {"ds_t": [[(layers[-1], 1)]], "ds_b": [[(layers[0], 0)]], "dS_h": between}[integral.region.value]
+
+    for cell, stack in [(c, stack) for c in range(len(surface.areas)) for stack in stacks(layers_of(mesh, c))]:
         sides = [Side(surface, mesh, values, cell, k, points, np.full(len(points), float(end))) for k, end in stack]
         upward = np.c_[-sides[0].z[:, 1:3], np.ones(len(points))]
         stretch = np.linalg.norm(upward, axis=1)
@@ -198,7 +220,7 @@ def _walls(integral, surface, values):
         tangent = surface.frames[cell] @ edge / length
         normal = np.array([tangent[1], -tangent[0]])
         normal *= np.sign(normal @ surface.flat[cell, start])
-        for layer in range(mesh.layers):
+        for layer in layers_of(mesh, cell, [start, end]):
             sides = []
             for sign, (cell, corner) in zip((1, -1), faces):
                 ends = [(corner + 1) % 3, (corner + 2) % 3]

@@ -33,6 +33,8 @@ class SectionCode:
     table: list[tuple[float, ...]]
     wall: bool = False
     mask: str | None = None
+    #: Where prisms may be missing: the lanes that have this layer's, or its face.
+    present: str | None = None
     #: Declarations by name: of pointers, once a call, and of indices, once a face.
     pointers: dict[str, str] = field(default_factory=dict)
     indices: dict[str, str] = field(default_factory=dict)
@@ -63,7 +65,7 @@ class Emitter:
     """Writes the sections of one kernel.
 
     An array is named by a tuple: ("field" or "out", slot, component), ("quantity", name, where),
-    ("mask", selection), ("neighbours",), ("offsets", nodes) or ("fractions",).
+    ("mask", selection), ("neighbours",), ("offsets", nodes), ("fractions",) or ("lowest", of what).
     """
 
     def __init__(self, inputs: Inputs) -> None:
@@ -129,6 +131,8 @@ class Emitter:
         )
         if integrand.selection is not None:
             code.mask = self.pointer("mask", integrand.selection, kind="const I")
+        if integrand.mesh.pinching:
+            self._pass_over_missing(region)
         places = {dofs: target(dofs) for dofs in section.values}
         stores = [(place, section.values[dofs]) for dofs, place in places.items() if place]
         nodes = reachable([section.size, *(value for _, value in stores)])
@@ -141,7 +145,8 @@ class Emitter:
         def store(value: Node) -> None:
             text = self._name(value, names)
             text = text if assign else f"{self._name(section.size, names)} * {text}"
-            text = f"v_keep(mask, {text})" if code.mask else text
+            if code.present or code.mask:
+                text = f"v_keep({'present' if code.present else 'mask'}, {text})"
             code.body += [f"{place} {'=' if assign else '+='} {text};" for place in waiting.pop(value)]
 
         for node in sorted(needed, key=lambda node: node.level > Level.COLUMN):
@@ -156,6 +161,20 @@ class Emitter:
             store(value)
         self._tally(section, needed, len(stores))
         return code
+
+    def _pass_over_missing(self, region: Region) -> None:
+        """Every column has its top layer."""
+        code = self.code
+        if region is Region.TOP or not code.layers:
+            return
+        start, end = (f"{self.pointer('lowest', name, kind='const long')}[b]" for name in ("start", "end"))
+        lowest = (
+            self.pointer("lowest", "face") + "[3 * b + e]" if code.lateral else self.pointer("lowest", "cell") + "[b]"
+        )
+        code.layers = start, end if region is Region.BOTTOM else code.layers[1]
+        code.present = f"(I)(v_all((double)k) {'==' if region is Region.BOTTOM else '>='} {lowest})" + " & mask" * bool(
+            code.mask
+        )
 
     def uniform_statements(self) -> list[str]:
         """Fills `uniform` with all that is the same for every cell."""

@@ -180,6 +180,7 @@ def column_kernel(
         for stage, counts in (("matrix", factorise), ("residual", substitute), ("coupling", substitute)):
             emitter.flops[stage] = [known + more for known, more in zip(emitter.flops[stage], counts)]
     values = {"stages": codes, "systems": layout.systems, "ends": ends, "factors": emitter.array("factors")}
+    values["lowest"] = inputs.mesh.pinching and [emitter.array("lowest", name) for name in ("start", "cell")]
     return finish("columns.c.j2", emitter, facts, **values)
 
 

@@ -1,10 +1,14 @@
 """An integrand at one point of a cell or a facet, in terms of what a kernel can interpolate there.
 
-A prism maps to the reference cell by z = fraction * (depth + elevation) - depth. Leaves carry derivatives
+A prism maps to the reference cell by z = fraction * (depth + elevation) - depth. If the layers vary by
+column, it is z = rest + fraction * elevation, of two fields that are linear in each prism. Leaves carry derivatives
 along the layer (x, y) and along the reference vertical; this module turns them into physical ones.
 Side 0 is the cell that is being assembled, or the lower prism between layers. Side 1 is the other.
 """
 
+from fractions import Fraction
+from itertools import product
+from math import comb
 from typing import Any, NamedTuple
 
 import sympy
@@ -20,6 +24,7 @@ from .signature import Inputs
 
 Orders = tuple[int, int, int]
 _VALUE: Orders = (0, 0, 0)
+_RISE: Orders = (0, 0, 1)
 
 
 class Sample(NamedTuple):
@@ -90,7 +95,8 @@ class Point:
 
     `leading`: side 0 is "+". `unit_normal`: if false, the normal of a sloping facet keeps its z component at
     one, which saves a root where the facet's area would cancel it. `averaged`: what is continuous is taken
-    from both sides, where it would otherwise be read from side 0 alone.
+    from both sides, where it would otherwise be read from side 0 alone. `anywhere`: the point may lie where
+    its layer has no thickness, and vertical derivatives are zero there.
     """
 
     def __init__(
@@ -103,10 +109,12 @@ class Point:
         leading: bool = True,
         unit_normal: bool = True,
         averaged: bool = False,
+        anywhere: bool = False,
     ) -> None:
         self.graph, self.inputs, self.mesh, self.region = graph, inputs, mesh, region
         self._plus, self._unit_normal, self._averaged = int(not leading), unit_normal, averaged
-        self._lateral = region.lateral
+        self._lateral, self._varies = region.lateral, bool(mesh.pinching)
+        self._may_be_flat = anywhere or region is Region.NODES
         #: Translates an expression. Test functions come out multiplied by `weight`.
         self.lower = Translator(graph, self._terminal, self._float)
 
@@ -115,6 +123,9 @@ class Point:
         """The measure, over that of the base triangle or edge."""
         if not self.mesh.extruded or self.region is Region.NODES:
             return self.graph.one
+        if self._varies and self.region in (Region.SIDE, Region.CELL, Region.WALL):
+            sides = [self._height(side, _RISE) for side in (0, int(self.region is Region.SIDE))]
+            return 0.5 * (sides[0] + sides[1]) if self.region is Region.SIDE else sides[0]
         if self.region is Region.SIDE:
             return self._step(0) * (0.5 * (self._column(0) + self._column(1)))
         if self.region in (Region.CELL, Region.WALL):
@@ -159,6 +170,10 @@ class Point:
                 return self._sample(source, terminal.component, side, orders)
             if kind == "height":
                 return self._height(side, orders)
+            if kind == "fraction" and self._varies:
+                return self._level(2, side, orders)
+            if kind == "thickness" and self._varies:
+                return self._height(side, (orders[0], orders[1], orders[2] + 1))
             if kind == "fraction":
                 return {_VALUE: self._fraction(), (0, 0, 1): self._step(side)}.get(orders, self.graph.zero)
             if kind == "thickness":
@@ -225,13 +240,50 @@ class Point:
         """The height of the column."""
         return self._depth(side, orders, mean) + self._sample(self.mesh.placement[1], 0, side, orders, mean)
 
+    def _level(self, index: int, side: int, orders: Orders, mean: str = "") -> Node:
+        """One of the two fields of varying layers. They are continuous, which saves reading a neighbour."""
+        is_shared = self._lateral and not any(orders[:2]) and mean != "cell"
+        return self._sample(self.mesh.placement[index], 0, 0 if is_shared else side, orders, mean)
+
+    def _mean_thickness(self, side: int, mean: str) -> Node:
+        """Of varying layers, with the covariance of their fraction and the elevation."""
+        if self.mesh.straight:
+            return self._height(side, _RISE, mean)
+        shares = [self._level(2, side, _orders(axis, Z), mean) for axis in (0, 1)]
+        slopes = [self._sample(self.mesh.placement[1], 0, side, _orders(axis), mean) for axis in (0, 1)]
+        if mean == "face":
+            length = self._quantity("length")
+            edges, divisor = [[-self._quantity("normal1") * length, self._quantity("normal0") * length]], 12
+        else:
+            (a, b), (c, d) = ([self._quantity(f"inverse{i}{j}", side) for j in (0, 1)] for i in (0, 1))
+            scale = self.graph.reciprocal(a * d - b * c)
+            edges, divisor = [[scale * x, scale * y] for x, y in ((d, -c), (-b, a), (d + b, -c - a))], 36
+        covariance = self.graph.total(self.graph.dot(edge, shares) * self.graph.dot(edge, slopes) for edge in edges)
+        return self._height(side, _RISE, mean) + covariance * self.graph.literal(Fraction(1, divisor))
+
     def _height(self, side: int, orders: Orders, mean: str = "") -> Node:
+        if self.mesh.straight:
+            return self._sample(self.mesh.placement[3], 0, side, orders, mean)
+        if self._varies:
+            height = self._level(3, side, orders, mean)
+            for x, y in product(range(orders[0] + 1), range(orders[1] + 1)):
+                rise = self._sample(self.mesh.placement[1], 0, side, (orders[0] - x, orders[1] - y, 0), mean)
+                ways = float(comb(orders[0], x) * comb(orders[1], y))
+                height = height + self._level(2, side, (x, y, orders[2]), mean) * (ways * rise)
+            return height
         column = self._column(side, (orders[0], orders[1], 0), mean)
         if orders[2]:
             return self._step(side) * column if orders[2] == 1 else self.graph.zero
         return self._fraction() * column - self._depth(side, orders, mean)
 
     def _thinness(self, side: int) -> Node:
+        if self._varies:
+            inverse = self.graph.reciprocal(self._height(side, _RISE))
+            return (
+                self.graph.select(self._level(2, side, _RISE), inverse, self.graph.zero)
+                if self._may_be_flat
+                else inverse
+            )
         return self.graph.reciprocal(self._column(side)) * self.graph.reciprocal(self._step(side))
 
     def _stretch(self, mean: str) -> Node:
@@ -244,12 +296,17 @@ class Point:
             return self._quantity(f"frame{component // 3}{component % 3}", side)
         if kind == "volume":
             area = self._quantity("area", side)
+            if of_prisms and self._varies:
+                return area * self._mean_thickness(side, "cell")
             return area * self._column(side, mean="cell") * self._step(side) if of_prisms else area
         if kind == "area":
             if not self._lateral:
                 return self._quantity("area") * self._stretch("cell")
             if not of_prisms:
                 return self._quantity("length")
+            if self._varies:
+                own, other = (self._mean_thickness(s, "face") for s in (0, int(self.region is Region.SIDE)))
+                return 0.5 * self._quantity("length") * (own + other)
             columns = [self._column(s, mean="face") for s in (0, int(self.region is Region.SIDE))]
             return 0.5 * self._quantity("length") * (columns[0] + columns[1]) * self._step(0)
         if self._lateral:

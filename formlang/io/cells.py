@@ -12,7 +12,7 @@ from ..runtime.functions import Function
 
 def read_layer(field: Function, layer: int) -> Floats:
     """(user's cell, node, level, component), with the nodes of each cell anticlockwise. All processes call it."""
-    return field._numbering.per_cell(field._storage[:, :, layer : layer + 1])[:, 0]
+    return field._numbering.per_cell(field._with_missing()[:, :, layer : layer + 1])[:, 0]
 
 
 def write_layer(field: Function, layer: int, cells: Floats) -> None:

@@ -40,7 +40,9 @@ def write_vtu(path: str | Path, mesh: Any, fields: Mapping[str, ExpressionLike])
         if shape_of(value) == (2,) or (shape_of(value) and mesh.extruded):
             value = cartesian(checked[:2], mesh) + sum(list(checked)[2:]) * up
         arrays.append((name, value))
-    corners, cells = 6 if mesh.extruded else 3, len(mesh.triangles) * mesh.layers
+    present = mesh.pinching.present.T if mesh.pinching else np.broadcast_to(True, (mesh.layers, len(mesh.triangles)))
+    corners, counts = 6 if mesh.extruded else 3, present.sum(1)
+    cells = int(counts.sum())
     layout = [
         ("Float64" if not k else "Float32", name, 3 if shape_of(value) else 1) for k, (name, value) in enumerate(arrays)
     ]
@@ -60,10 +62,10 @@ def write_vtu(path: str | Path, mesh: Any, fields: Mapping[str, ExpressionLike])
         for k, (_, value) in enumerate(arrays):
             field = at_corners(value, mesh)
             # A wedge lists its bottom anticlockwise, as seen from its top, and then its top.
-            layers = (read_layer(field, layer).swapaxes(1, 2) for layer in range(mesh.layers))
+            layers = (read_layer(field, layer)[there].swapaxes(1, 2) for layer, there in enumerate(present))
             append(sizes[k], (layer.astype("<f4" if k else "<f8") for layer in layers))
-        rows = np.arange(mesh.layers, dtype="<i8") * len(mesh.triangles)
-        append(sizes[-3], (corners * first + np.arange(corners * len(mesh.triangles), dtype="<i8") for first in rows))
+        ends = corners * np.cumsum([0, *counts])
+        append(sizes[-3], (np.arange(first, last, dtype="<i8") for first, last in itertools.pairwise(ends)))
         append(sizes[-2], [corners * np.arange(1, cells + 1, dtype="<i8")])
         append(sizes[-1], [np.full(cells, _WEDGE if mesh.extruded else _TRIANGLE, np.uint8)])
         if file:

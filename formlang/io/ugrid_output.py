@@ -25,7 +25,20 @@ from .netcdf import attribute, open_dataset, values_of
 from .places import map_points
 
 VERSION = 1
-_RESERVED = ("mesh", "node", "face", "corner", "level", "time", "node_x", "node_y", "faces", "node_number", "depth")
+_RESERVED = (
+    "node_level",
+    "mesh",
+    "node",
+    "face",
+    "corner",
+    "level",
+    "time",
+    "node_x",
+    "node_y",
+    "faces",
+    "node_number",
+    "depth",
+)
 ON_NODES = {"mesh": "mesh", "location": "node", "coordinates": "node_x node_y"}
 #: A tracer may have the mask's name, so the mask is known by its meanings. It is unknown in records from before it.
 _DRY_WET, _UNKNOWN = "dry wet", -1
@@ -140,10 +153,15 @@ class UgridWriter:
             data.createDimension("level", self.mesh.layers + 1)
             sigma: dict[str, Any] = {"standard_name": "ocean_sigma_coordinate"}
             sigma |= {"formula_terms": "sigma: level eta: elevation depth: depth", "positive": "up"}
-            define(data, "level", "f8", ("level",), self.mesh.fractions - 1, **sigma)
+            if self.mesh.pinching:
+                sigma["formula_terms"] = sigma["formula_terms"].replace("sigma: level", "sigma: node_level")
+                define(data, "node_level", "f8", ("level", "node"), self.mesh.fractions - 1, **sigma)
+            else:
+                define(data, "level", "f8", ("level",), self.mesh.fractions - 1, **sigma)
         for name, (title, variable) in self.variables.items():
             dimensions = ("time", "level", "node") if variable.mesh.extruded else ("time", "node")
             attributes: dict[str, Any] = {"long_name": title, **variable.attributes, **ON_NODES}
+            attributes["coordinates"] += " node_level" * bool(variable.mesh.pinching)
             if variable.is_wet_mask:
                 flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": _DRY_WET}
                 define(data, name, "i1", dimensions, None, _UNKNOWN, **attributes, **flags)

@@ -24,8 +24,13 @@ class Domain:
     extruded: bool
     curved: bool
     projection: LocalProjection | None
-    #: The fields that place a mesh of prisms: the depth of the bed and the elevation of the surface.
+    #: The fields that place a mesh of prisms: the depth of the bed and the elevation of the surface. If its layers vary
+    #: by column, the interfaces' fractions and their heights under a surface at zero follow.
     placement: tuple[Any, ...] = ()
+    #: Which prisms there are, if its layers vary.
+    pinching: Any = None
+    #: Whether the last of those fields has the present heights instead.
+    straight = False
     #: What lies on the mesh pickles this in its place.
     reference: Any
 

@@ -52,6 +52,10 @@ def derivative(form: Form, unknown: Field | Sequence[Field], direction: Any = No
         raise FormError(f"the directions {directions} must be in the spaces of the unknowns {fields}.")
     integrals = []
     for integral in revealing(as_form(form, "derivative"), fields, "derivative")._all:
+        if integral.mesh.pinching and integral.mesh.placement[0] in fields:
+            raise FormError("a form on layers that vary by column has no derivative by the depth, which places them.")
+        if integral.mesh.straight and integral.mesh.placement[1] in fields:
+            raise FormError("a form on straight layers that vary by column has no derivative by the elevation.")
         variation = tuple((f, d) for f, d in zip(fields, directions) if f in integral.sources)
         if variation and integral.integrand != 0:
             integral = dataclasses.replace(integral, variations=(*integral.variations, variation))

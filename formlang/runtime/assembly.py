@@ -104,6 +104,7 @@ class Assembler:
             self._call()
         for result in results:
             result.version += 1
+            result._assembled = result.version
         return results
 
     def _values(self, test: Argument, cells: Function) -> np.ndarray:
@@ -127,6 +128,7 @@ class Assembler:
                 out.values = self._values(test, cells)
             elif cells is not out:
                 out.assign(cells)
+            out._assembled = out.version
 
 
 def assemble(form: Form, out: Function | Sequence[Function] | None = None) -> Any:

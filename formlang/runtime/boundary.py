@@ -36,8 +36,7 @@ class DirichletBC:
         self._tags, self._components = as_tags(tags), components
         self._sampler = Sampler(self._value, self.unknown.mesh)
         numbers, found = self.unknown._numbering, self._find_nodes()
-        nodes = numbers.horizontal[found[0], found[2]] * numbers.column_size + numbers.vertical[found[1], found[3]]
-        nodes, first = np.unique(nodes, return_index=True)
+        nodes, first = np.unique(numbers.nodes_of(numbers.horizontal)[tuple(found)], return_index=True)
         self._nodes = found[:, first]
         #: Positions in the unknown's flattened values.
         self.indices: Ints = (width * nodes[:, None] + components).ravel()
@@ -68,13 +67,13 @@ class DirichletBC:
 
     def _find_nodes(self) -> Ints:
         """Rows of cells, layers, nodes and levels, in the cells that have a face on the boundary."""
-        space, base = self.unknown.space, self.unknown.mesh.base
+        space, base, pinching = self.unknown.space, self.unknown.mesh.base, self.unknown.mesh.pinching
         chosen = np.zeros((len(base.triangles), space.mesh.layers, space.triangle.size, space.levels), bool)
         for tag in self._tags:
             special = tag not in base.tags
             if special and tag in ("top", "bottom") and space.interval:
-                end = -1 if tag == "top" else 0
-                chosen[:, end, :, end] = True
+                end, layers = (-1, -1) if tag == "top" else (0, pinching.lowest if pinching else 0)
+                chosen[np.arange(len(chosen)), layers, :, end] = True
                 reached = space.levels > 1
             else:
                 faces = base.faces(False, None if special and tag == "on_boundary" else (tag,))
@@ -82,7 +81,7 @@ class DirichletBC:
                 reached = space.degree > 0
             if not reached:
                 raise FormError(f"{self.unknown.name!r}, in {space}, has no node on {tag!r}. Impose the value weakly.")
-        return np.array(np.nonzero(chosen))
+        return np.array(np.nonzero(chosen & pinching.present[:, :, None, None] if pinching else chosen))
 
 
 def as_conditions(bcs: Any, unknowns: Sequence[Function]) -> list[DirichletBC]:

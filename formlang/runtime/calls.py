@@ -90,6 +90,8 @@ class FormCall(Call):
         """Take the constants' values, and bring the halos up to date."""
         for index, constant, component in self.constants:
             self.parameters[index] = constant._value.flat[component]
+        if self.inputs.mesh.pinching:
+            self.inputs.mesh.follow_bed()
         refresh_halos(self.gathered)
 
     def __call__(self, mode: int = 0, stages: tuple[str, ...] = ("all",)) -> int:
@@ -114,6 +116,8 @@ class FormCall(Call):
                 return mesh.base.layout.offsets(np.array([element.renumbered(order) for order in MIRRORED]))
             case "fractions":
                 return mesh.fractions
+            case "lowest":
+                return mesh.pinching.array(*details)
             case "mask":
                 region, tags, without = list(self.inputs.selections)[details[0]]
                 faces = mesh.base.faces(region is Region.SIDE, tags, without)

@@ -19,7 +19,7 @@ from .mesh_copies import alike
 from .numbering import numbering
 from .parallel import world
 from .sampling import Probe, sample_nodes
-from .vectors import combine
+from .vectors import VectorCall, above, combine
 
 #: A copy of more doubles than this is threaded.
 _WORTH_A_KERNEL = 20_000
@@ -40,12 +40,16 @@ class Function(Field):
         self._unused: Floats | float = 0.0
         #: Rises whenever the values change.
         self.version = self._halo_version = 0
+        #: The version at which the missing prisms were filled; and at which it was an assembled vector.
+        self._filled = self._assembled = -1
 
     @property
     def values(self) -> Floats:
         """A copy of the nodal values, as (node,) or (node, component). Assign to it to set them."""
         values = self._numbering.to_values(self._storage)
         values[self._numbering.unused] = self._unused
+        if self._assembled == self.version:
+            values[self._numbering.missing] = 0
         return values.reshape(self._numbering.values_shape)
 
     @values.setter
@@ -64,6 +68,8 @@ class Function(Field):
     def interpolate(self, expression: ExpressionLike) -> Function:
         """Take the expression's values at the nodes. A node that cells share takes the value in one of them."""
         storage = sample_nodes(self._fitting(expression), self.space)
+        if self.mesh.pinching:
+            self._numbering.fill_missing(storage)
         if any(world().gather(not np.isfinite(storage[:, : self._numbering.layout.owned_blocks]).all())):
             where = sample_nodes(SpatialCoordinate(self.mesh), self.space)[:, ~np.isfinite(storage).all(0)]
             place = f", first at {tuple(where[:, 0].tolist())}" if where.size else ""
@@ -82,7 +88,7 @@ class Function(Field):
         if not (isinstance(value, Function) and (value.space == self.space or _congruent(value.space, self.space))):
             return self.interpolate(value)
         if self._storage.size > _WORTH_A_KERNEL:
-            combine(self._storage, [(1.0, value._storage)])
+            combine(self._storage, [(1.0, value._storage)], self._present())
         else:
             np.copyto(self._storage, value._storage)
         self._unused, self.version = value._unused, self.version + 1
@@ -96,7 +102,7 @@ class Function(Field):
                 raise FormError(f"{function.name!r} is in {function.space}, not in the space of {self.name!r}.")
             if weight:
                 arrays.append((weight, function._storage))
-        combine(self._storage, arrays)
+        combine(self._storage, arrays, self._present())
         self.version += 1
         return self
 
@@ -106,7 +112,7 @@ class Function(Field):
 
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest nodal value, of any component; NaN if there is one."""
-        owned = self._storage[:, : self._numbering.layout.owned_blocks]
+        owned = self._with_missing()[:, : self._numbering.layout.owned_blocks]
         ranges = np.array(world().gather((owned.min(), owned.max())))
         return float(ranges[:, 0].min()), float(ranges[:, 1].max())
 
@@ -134,6 +140,20 @@ class Function(Field):
         self._sort_as(label)
         self._storage[...] = np.moveaxis(self._numbering.layout.pack(cells), 4, 0)
 
+    def _present(self) -> VectorCall | None:
+        """The pass that sums take, if they can skip missing prisms."""
+        if not (pinching := self.mesh.pinching):
+            return None
+        shape = self._storage.shape
+        return self.mesh.remember(("present prisms", shape), lambda: above(shape, pinching.array("start")))
+
+    def _with_missing(self) -> Floats:
+        """The storage, in which missing prisms have the values on the bed, unless it is an assembled vector."""
+        if self.mesh.pinching and self.version not in (self._filled, self._assembled):
+            self._numbering.fill_missing(self._storage)
+            self._filled = self.version
+        return self._storage
+
     def _fitting(self, expression: ExpressionLike) -> Expression:
         if isinstance(expression, np.ndarray) and expression.size > self.space.width:
             raise FormError(
@@ -151,6 +171,8 @@ class Function(Field):
         if self.space.shared_across:
             self._numbering.to_storage(self._numbering.to_values(self._storage), self._storage)
         elif self.space.shared_along:
+            if self.mesh.pinching:
+                self._numbering.fill_missing(self._storage)
             self._storage[:, :, 1:, :, 0] = self._storage[:, :, :-1, :, -1]
         self.version += 1
 

@@ -22,6 +22,7 @@ class Numbering:
         self.space, self.base = space, space.mesh.base
         self.layout = self.base.layout
         self.layers: int = space.mesh.layers
+        self.pinching = space.mesh.pinching
         self.storage_shape = (
             space.width, self.layout.blocks, self.layers, space.triangle.size, space.levels, self.layout.lanes,
         )  # fmt: skip
@@ -77,7 +78,34 @@ class Numbering:
 
     def nodes_of(self, horizontal: Ints) -> Ints:
         """Nodes as (cell, layer, node, level), from horizontal ones as (cell, node)."""
-        return horizontal[:, None, :, None] * self.column_size + self.vertical[:, None, :]
+        vertical = self.vertical[:, None, :]
+        if self.pinching and self.space.shared_across and self.space.shared_along:
+            # The nodes of layers that have pinched out are one node.
+            vertical = np.maximum(vertical, self._on_the_bed[horizontal][:, None, :, None])
+        return horizontal[:, None, :, None] * self.column_size + vertical
+
+    @cached_property
+    def _on_the_bed(self) -> Ints:
+        """For each horizontal node, the lowest vertical one that a prism has."""
+        lowest = np.full(self.count // self.column_size, self.layers - 1)
+        merged = self.space.shared_across and self.space.shared_along
+        layers = self.pinching.at_nodes(self.space.triangle) if merged else self.pinching.lowest[:, None]
+        np.minimum.at(lowest, self.horizontal, layers)
+        return self.vertical[lowest, 0]
+
+    @cached_property
+    def missing(self) -> Ints:
+        """The nodes that only missing prisms have."""
+        if not self.pinching:
+            return np.zeros(0, np.int64)
+        return np.flatnonzero(np.arange(self.column_size) < self._on_the_bed[:, None])
+
+    def fill_missing(self, storage: Floats) -> None:
+        """Give the missing prisms the values on the bed above them."""
+        key = "missing prisms", self.storage_shape[1:]
+        places, shown = self.space.mesh.remember(key, lambda: self.pinching.copies(self.storage_shape[1:]))
+        for component in storage.reshape(len(storage), -1):
+            component[places] = component[shown]
 
     @cached_property
     def turns(self) -> Floats | None:
@@ -115,7 +143,12 @@ class Numbering:
             parts = np.moveaxis(cells, -1, 0)
             return np.stack([np.bincount(nodes.ravel(), part.ravel(), self.count) for part in parts], 1)
         values = np.zeros((self.count, self.space.width))
-        values[nodes] = cells
+        if not self.pinching:
+            values[nodes] = cells
+            return values
+        values[nodes[self.pinching.present]] = cells[self.pinching.present]
+        columns = self.missing // self.column_size
+        values[self.missing] = values[columns * self.column_size + self._on_the_bed[columns]]
         return values
 
     def to_storage(self, values: Floats, storage: Floats) -> None:

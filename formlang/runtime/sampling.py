@@ -16,6 +16,7 @@ from ..compiler.signature import Inputs
 from ..errors import FormError, MeshError, choices
 from ..language.checks import check_expression
 from ..language.forms import Form, Integral, Region
+from ..language.geometry import height
 from ..language.spaces import FunctionSpace
 from ..language.tensors import ExpressionLike, brief, shape_of, to_array
 from ..language.terminals import Argument, sources_of
@@ -23,6 +24,8 @@ from .locating import locate
 from .parallel import world
 
 _POINTS_AT_ONCE = 50_000
+#: A point is in the water if it is within this share of the depth of it.
+_NEAR = 1e-9
 #: The place in a column, from a vertical coordinate, the bed's depth and the water's.
 _FRACTIONS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
     "height": lambda z, bed, water: (z + bed) / water,
@@ -79,12 +82,14 @@ class Sampler:
         self.mesh = mesh
         entries = [Integral(entry, Region.CELL, mesh, (0, 0)) for entry in to_array(expression).flat]
         self.inputs = Inputs(mesh, [Form(entries)])
-        point = Point(Graph(), self.inputs, mesh, Region.CELL)
+        point = Point(Graph(), self.inputs, mesh, Region.CELL, anywhere=True)
         self._roots = [point.lower(entry.plain) for entry in entries]
 
     def __call__(self, places: Places) -> Floats:
         """Values as (entry, *the places' shape)."""
         shape = np.broadcast_shapes(*(a.shape for a in (places.slots, places.points[..., 0], *places[2:4])))
+        if self.mesh.pinching:
+            self.mesh.follow_bed()
         values = evaluate_nodes(self._roots, lambda key: self._leaf(key, places))
         return np.stack([np.broadcast_to(value, shape) for value in values])
 
@@ -149,7 +154,8 @@ class Probe:
 
     Points are (x, y) on the plane and Cartesian on a curved surface, with the height as one more coordinate
     on prisms. Outside the mesh, `outside` is the value; if it is None, that is an error. With `vertical`, that
-    coordinate is the "depth" below the moving surface, the height "above bed", or the "fraction" of the column.
+    coordinate is the "depth" below the moving surface, the height "above bed", the "fraction" of the column,
+    or the "layer": its number from the lowest, plus the share of its thickness. A missing prism is outside.
     """
 
     def __init__(
@@ -161,9 +167,9 @@ class Probe:
         outside: float | None = None,
         vertical: str = "height",
     ) -> None:
-        if vertical not in _FRACTIONS:
-            raise FormError(f"vertical cannot be {vertical!r}. {choices(vertical, _FRACTIONS)}")
-        self._fraction = _FRACTIONS[vertical]
+        if vertical not in (kinds := [*_FRACTIONS, "layer"]):
+            raise FormError(f"vertical cannot be {vertical!r}. {choices(vertical, kinds)}")
+        self._vertical = vertical
         meshes = [mesh] if mesh else [source.mesh for source in sources_of(expression) if source.mesh]
         if not meshes:
             raise FormError(f"{brief(expression)} names no mesh to be evaluated on. Pass mesh=.")
@@ -190,17 +196,16 @@ class Probe:
         self._mine = np.flatnonzero(self._found & (slots >= 0) & (slots < len(layout.owned)))
         self._places = Places(slots[self._mine], weights[self._mine, 1:], np.zeros(1, np.int64), np.zeros(1))
         self._sampler = Sampler(expression, mesh)
-        self._column = Sampler(mesh.placement, mesh.base) if mesh.extruded else None
+        self._column = Sampler(mesh.placement[:2], mesh.base) if mesh.extruded else None
+        self._lowest = mesh.pinching.lowest[cells[self._mine]] if mesh.pinching else 0
+        self._heights = Sampler(height(mesh), mesh) if mesh.pinching else None
 
     def __call__(self) -> Any:
         places, dry = self._places, np.zeros(len(self._points))
         if self._column:
-            depth, elevation = self._column(places)
-            fraction = self._fraction(self._points[self._mine, -1], depth, depth + elevation)
-            dry[self._mine] = np.abs(fraction - 0.5) > 0.5 + 1e-9
-            edges = self._mesh.fractions
-            layers = np.clip(np.searchsorted(edges, fraction) - 1, 0, len(edges) - 2)
-            places = places._replace(layers=layers, heights=(fraction - edges[layers]) / np.diff(edges)[layers])
+            layers, shares = self._in_layers()
+            dry[self._mine] = (layers < self._lowest) | (np.abs(shares - 0.5) > 0.5)
+            places = places._replace(layers=layers.clip(0), heights=shares)
         mine = self._sampler(places).T
         values = np.zeros((len(self._points), mine.shape[1]))
         values[self._mine] = mine
@@ -208,6 +213,23 @@ class Probe:
         self._refuse(missing, "above the surface or below the bed")
         values[missing] = self._outside
         return values.reshape(self._shape)[()]
+
+    def _in_layers(self) -> tuple[Ints, Floats]:
+        """The layer of each of this process's points, and its share of that. Out of the water, the share is too."""
+        given, places, count = self._points[self._mine, -1], self._places, self._mesh.layers
+        if self._vertical == "layer" or not self._column:
+            layers = np.minimum(np.floor(given), count - 1).astype(np.int64)
+            return layers, given - layers
+        depth, elevation = self._column(places)
+        fraction = _FRACTIONS[self._vertical](given, depth, depth + elevation)
+        edges = self._mesh.fractions[None]
+        if self._heights:
+            tops = Places(places.slots[:, None], places.points[:, None], np.arange(count), np.ones(1))
+            edges = np.c_[0 * depth, (self._heights(tops)[0] + depth[:, None]) / (depth + elevation)[:, None]]
+        layers = np.clip((edges < fraction[:, None]).sum(1) - 1, self._lowest, count - 1)
+        bottom, top = (np.take_along_axis(edges, layers[:, None] + end, 1)[:, 0] for end in (0, 1))
+        share = (fraction - bottom) / np.maximum(top - bottom, _NEAR)
+        return layers, np.where(np.abs(fraction - 0.5) > 0.5 + _NEAR, 2, share.clip(0, 1))
 
     def _refuse(self, missing: np.ndarray, where: str) -> None:
         if self._outside is None and missing.any():

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..compiler.kernels import Generated, render
 from ..compiler.library import ffi, obtain
 from ..compiler.toolchain import target
@@ -49,13 +49,20 @@ def _whole(shape: tuple[int, ...]) -> VectorCall:
     return VectorCall([(k * size, (k + 1) * size) for k in range(shape[0])], "sums of fields")
 
 
-def combine(out: Floats, terms: Sequence[tuple[float, Floats]]) -> None:
+def above(shape: tuple[int, ...], lowest: Ints) -> VectorCall:
+    """The call for storage of a shape that leaves out the layers under the `lowest` of each block."""
+    layer, ends = int(np.prod(shape[3:])), shape[2] * np.arange(1, shape[0] * shape[1] + 1)
+    starts = ends - shape[2] + np.tile(lowest, shape[0])
+    return VectorCall(list(zip((layer * starts).tolist(), (layer * ends).tolist())), "sums of fields")
+
+
+def combine(out: Floats, terms: Sequence[tuple[float, Floats]], part: VectorCall | None = None) -> None:
     """out = the sum of weight * array, for arrays shaped like a field's storage. `out` may be among them."""
     if not 0 < len(terms) <= _MOST_TERMS:
         out[...] = sum(weight * array for weight, array in terms)
         return
     # The call outlives the fields, so it takes their addresses without holding on to them.
-    call, address = _whole(out.shape), ffi().from_buffer
+    call, address = part or _whole(out.shape), ffi().from_buffer
     call.pointers[2] = address(out)
     for index, (weight, array) in enumerate(terms):
         call.parameters[index], call.pointers[3 + index] = weight, address(array)

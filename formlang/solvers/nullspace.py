@@ -48,18 +48,22 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     links = np.hstack([np.where(partner < 0, np.arange(count)[:, None], partner // 3), count + numbers.horizontal])
     ends = np.repeat(np.arange(count), links.shape[1]), links.ravel()
     basins = connected_labels(links.max() + 1, *ends)[:count]
-    areas, steps = base.geometry.areas, np.diff(space.mesh.fractions) if space.interval else np.ones(1)
+    areas, steps = base.geometry.areas, np.diff(space.mesh.corner_fractions()).mean(1) if space.interval else np.ones(1)
     points, weights = interval_rule(2)
-    along = steps[:, None, None] * (weights @ space.interval.tabulate(points) if space.interval else 1)
+    along = steps[..., None, None] * (weights @ space.interval.tabulate(points) if space.interval else 1)
     masses = areas[:, None, None, None] * mean_table(space.triangle, (0, 0), "cell").astype(float)[:, None] * along
     modes = []
     for basin in np.unique(basins):
         cells = np.flatnonzero(basins == basin)
         own, places = np.unique(nodes[cells].ravel(), return_inverse=True)
         source = np.bincount(places, masses[cells].ravel()) / areas[cells].sum()
-        size = max(np.sqrt(2 * areas[cells] @ areas[cells]) / areas[cells].sum(), steps @ steps * bool(space.interval))
+        is_there = ~np.isin(own, numbers.missing)
+        own, source = own[is_there], source[is_there]
+        thickest = (steps**2).sum(-1).min() * bool(space.interval)
+        size = max(np.sqrt(2 * areas[cells] @ areas[cells]) / areas[cells].sum(), thickest)
+        first = next(node for node in nodes[cells[0]].ravel() if node in own)
         for component in range(space.width):
-            indices, pinned = (start + space.width * node + component for node in (own, nodes[cells[0], 0, 0, 0]))
+            indices, pinned = (start + space.width * node + component for node in (own, first))
             if not fixed[indices].any():
                 allowance = min(_SHARE_OF_CELL * size, _LARGEST_SHARE)
                 modes.append(Mode(unknown, component, cells, indices, source, int(pinned), allowance))

@@ -61,7 +61,7 @@ class SparseSolver:
         self._fixed = np.zeros(ends[-1], bool)
         for unknown, part in self._parts.items():
             fixed = self._fixed[part].reshape(-1, unknown.space.width)
-            fixed[unknown._numbering.unused] = True
+            fixed[unknown._numbering.unused] = fixed[unknown._numbering.missing] = True
         for bc in bcs:
             self._fixed[self._parts[bc.unknown]][bc.indices] = True
         floating = [(unknown, part.start) for unknown, part in self._parts.items() if unknown in nullspace]

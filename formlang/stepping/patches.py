@@ -39,14 +39,16 @@ class Cells:
         self.field, self._weight, space, mesh = field, weight, field.space, field.mesh
         points, weights = interval_rule(2)
         level_weights = weights @ space.interval.tabulate(points) if space.interval else np.ones(1)
-        values = {"nodes": space.triangle.size, "level_weights": level_weights.tolist()}
-        description = f"{space.triangle.size} x {space.levels}"
+        values = {"nodes": space.triangle.size, "level_weights": level_weights.tolist(), "varies": bool(mesh.pinching)}
+        description = f"{space.triangle.size} x {space.levels}{', varying' * bool(mesh.pinching)}"
         kernel = obtain("limiter", description, lambda: Generated(render("limiter.c.j2", **values), {}))
         #: The space of a Function that holds one plane.
         self.space = FunctionSpace(mesh, "P0", vertical="L0" if space.interval else None)
-        self._layout, self._call = mesh.base.layout, Call(kernel, f"{name}({field.name})", 6, 2)
+        self._layout, self._call = mesh.base.layout, Call(kernel, f"{name}({field.name})", 8, 2)
         self._call.point(2, self._layout.neighbours)
         self._call.point(4, mesh.fractions if mesh.extruded else np.arange(2.0))
+        for index, array in enumerate(("start", "cell") if mesh.pinching else (), 6):
+            self._call.point(index, mesh.pinching.array(array))
         self._call.parameters[0] = self._layout.blocks
         self._weigh: Assembler | None = None
 
@@ -83,8 +85,12 @@ class Cells:
         """Two planes: each patch's mean, and its volume."""
         if not self._weigh:
             mesh = self.field.mesh
-            self._volumes = Function(FunctionSpace(mesh.base, self.field.space.element))
-            column = (sum(mesh.placement) if mesh.extruded else 1) * TestFunction(self._volumes) * dx
+            if mesh.pinching:
+                self._volumes = Function(FunctionSpace(mesh, self.field.space.element, vertical="L0"))
+                column = TestFunction(self._volumes) * dx(degree=2 * max(self.field.space.degree, 1))
+            else:
+                self._volumes = Function(FunctionSpace(mesh.base, self.field.space.element))
+                column = (sum(mesh.placement) if mesh.extruded else 1) * TestFunction(self._volumes) * dx
             self._weigh = Assembler(self._weight or column, name="limiter weights")
             self._call.point(3, self._volumes._storage)
         self._weigh(self._volumes)

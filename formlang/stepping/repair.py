@@ -29,6 +29,8 @@ def repair(patches: Patches, means: Floats, bounds: Floats, widest: int) -> Floa
     mean, volume = means
     shifts, over = patches.planes(1), patches.planes(2)
     over[0], over[1] = mean - bounds[0], -mean - bounds[1]
+    if patches.field.mesh.pinching:
+        over *= volume > 0
     slack = _SLACK * max(patches.largest(bounds), 0)
     radii = [1 << (k // 2) for k in range(2 * widest.bit_length())]
     for radius in radii:

@@ -38,7 +38,7 @@ class SplitStages:
 
     Slow unknowns that implicit terms couple are solved together. What an implicit term reads but cannot solve for, it
     takes with the weights of the explicit half. That is an unknown with no time derivative whose equation is explicit,
-    or a slow unknown in a fast term.
+    or a slow unknown in a fast term. One that follows from the rate of a `Blend` is found after the fast solve.
     """
 
     def __init__(
@@ -73,8 +73,12 @@ class SplitStages:
         self._ties = [Tie(*link, content, implicit, weights) for link in links]
         constraints = {u: form for u, form in constraints.items() if all(tie.multiplier is not u for tie in self._ties)}
         diagnostic = [u for u, form in constraints.items() if u in form.sources]
-        self._diagnostic = Solver(terms_of(rest, *diagnostic), diagnostic, _on(diagnostic, bcs)) if diagnostic else None
-        self._watched = [s for s in terms_of(rest, *diagnostic).sources if isinstance(s, Constant | Function)]
+        self._late = _following_rates({u: constraints[u] for u in diagnostic})
+        early = [u for u in diagnostic if u not in self._late]
+        self._diagnostic, self._late_diagnostic = (
+            Solver(terms_of(rest, *group), group, _on(group, bcs)) if group else None for group in (early, self._late)
+        )
+        self._watched = [s for s in terms_of(rest, *early).sources if isinstance(s, Constant | Function)]
         self._seen: list[int] = []
 
         self._parts: list[ByValue | ByContent] = [*self._by_value, *self._by_content]
@@ -93,7 +97,8 @@ class SplitStages:
         self._fast = FastMode({u: starts[u] for u in fast}, forms, self._ties, weights, options) if fast else None
         self._blends = {s: self._history_of(s, [*slow, *constraints]) for s in rest.sources if isinstance(s, Blend)}
         self._followed: dict[Blend, tuple[int, int]] = {}
-        self.solvers = [*([self._fast.solver] if self._fast else []), *self._slow, *filter(None, [self._diagnostic])]
+        self.solvers = [*([self._fast.solver] if self._fast else []), *self._slow]
+        self.solvers += filter(None, [self._diagnostic, self._late_diagnostic])
 
     def follow_ties(self) -> None:
         """Take each tied unknown from its slow one, if that has been set."""
@@ -126,8 +131,7 @@ class SplitStages:
         for stage in range(1, weights.count + 1):
             self.diagnose()
             on_stage(stage - 1)
-            for history in self._lagged:
-                history.update(weights.to_implicit[stage - 1, :stage])
+            self._lag(stage, late=False)
             for part in self._by_value:
                 part.force(stage - 1)
             weights.diagonal.assign(dt * weights.implicit[stage, stage])
@@ -139,6 +143,9 @@ class SplitStages:
                 self._solve_fast(fast, stage)
                 time.assign(times[stage - 1])
             # These terms belong to the last stage, but need the blends that lead to this one.
+            if self._late_diagnostic:
+                self._late_diagnostic.solve()
+                self._lag(stage, late=True)
             for carried in self._by_content:
                 carried.force(stage - 1)
             time.assign(times[stage])
@@ -152,6 +159,11 @@ class SplitStages:
             for solved in [*self._parts, *filter(None, [fast])] if stage < weights.count else ():
                 solved.deduce(stage)
         on_stage(weights.count)
+
+    def _lag(self, stage: int, late: bool) -> None:
+        for history in self._lagged:
+            if (history.source in self._late) == late:
+                history.update(self._weights.to_implicit[stage - 1, :stage])
 
     def _solve_fast(self, fast: FastMode, stage: int) -> None:
         fast.solve(stage)
@@ -177,6 +189,18 @@ class SplitStages:
             raise FormError(f"a split step has no {blend.name!r}: it must be of {kind}.")
         source = fast.rates[field] if blend.rate else fast.solved.get(field, field)
         return _History(source, blend, self._weights.count)
+
+
+def _following_rates(equations: Mapping[Function, Form]) -> list[Function]:
+    """The unknowns whose equations read the rate of a blend, or one of those unknowns."""
+    found: list[Function] = []
+    while more := [
+        u
+        for u, form in equations.items()
+        if u not in found and any(s in found or (isinstance(s, Blend) and s.rate) for s in form.sources)
+    ]:
+        found += more
+    return found
 
 
 def _on(unknowns: Sequence[Function], bcs: Sequence[DirichletBC]) -> list[DirichletBC]:

@@ -61,6 +61,10 @@ def random_form(mesh, fields, arguments, random):
 
 def check(form, random, period=(0, 0)):
     arguments = {a: random.normal(size=fl.Function(a.space).values.shape) for a in (*form.tests, *form.trials)}
+    for argument, values in arguments.items():
+        # Where layers pinch out, some nodes are one.
+        (merged := fl.Function(argument.space)).values = values
+        arguments[argument] = merged.values
     result = fl.assemble(form)
     tests, trials = (np.concatenate([[], *(arguments[a].ravel() for a in role)]) for role in (form.tests, form.trials))
     if form.trials:
@@ -193,3 +197,22 @@ def test_threads_give_the_same_bits(monkeypatch):
         fl.solve(form, c.assign(0), method="krylov")
         results.append(np.r_[c.values, fl.assemble(c**2 * fl.dx)])
     assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
+
+
+@pytest.mark.parametrize(
+    ("element", "vertical", "ranks", "base"),
+    [("P1DG", "L1DG", 2, distorted), ("P1", "L1", 2, distorted), ("P2", "L2", 1, distorted), ("P1DG", "L1", 1, globe)],
+)
+def test_layers_that_pinch_out(element, vertical, ranks, base):
+    random = np.random.default_rng(16)
+    mesh = moving_prisms(base(), random, layers=fl.z_levels([0.3, 0.6, 0.8, 1.0]))
+    assert len(set(mesh.pinching.lowest)) > 1
+    space = fl.FunctionSpace(mesh, element, vertical=vertical)
+    fields = [field(space, random), field(fl.FunctionSpace(mesh, "P1DG", vertical="L1DG", components=2), random)]
+    roles = [[fl.TestFunction(space)], [fl.TrialFunction(space)]][:ranks]
+    form = random_form(mesh, fields, roles, random) if base is distorted else None
+    if form is None:
+        v, c, u = roles[0][0], *fields
+        form = fl.dot(u, fl.grad_h(c)) * v * fl.CellVolume(mesh) * fl.dx + c * v * fl.ds_b
+        form += fl.avg(c * fl.CellVolume(mesh)) * fl.FacetArea(mesh) * fl.avg(v) * fl.dS
+    check(form, random)
