@@ -80,7 +80,9 @@ def test_the_models_have_the_same_files_and_none_imports_another(model):
     files = {name.rpartition(".")[2] for name in MODULES if name.startswith(f"models.{model}.")}
     assert files >= {"fields", "terms", "openings", "model"}
     for name, others in IMPORTS.items():
-        if name.startswith("models.") and name.split(".")[1] not in (model, "pairs"):
+        # With drying, the shallow-water model is SLIM's 2D mode, so that the two have one shoreline.
+        is_the_mode = (name, model) == ("models.baroclinic.depth_mode", "shallow_water")
+        if name.startswith("models.") and name.split(".")[1] not in (model, "pairs") and not is_the_mode:
             assert not any(other.startswith(f"models.{model}") for other in others), name
 
 

@@ -1,7 +1,5 @@
 """The fields that SLIM's terms are written in, and the expressions that several terms share."""
 
-from collections.abc import Sequence
-
 from ... import (
     AtStart,
     Blend,
@@ -9,16 +7,22 @@ from ... import (
     Constant,
     Expression,
     ExpressionLike,
+    ExtrudedMesh,
     FacetNormal,
     Function,
     FunctionSpace,
     InputError,
+    Layers,
+    LayerThickness,
     Mesh,
     absolute,
     avg,
     dot,
     dx,
+    grad,
+    grad_layer,
     half_jump,
+    height,
     max_value,
     sqrt,
 )
@@ -26,6 +30,7 @@ from ..common.flow import FlowBase
 from ..common.forces import internal_wave_speed
 from ..common.keywords import check_layers_fit, is_zero, positive
 from ..common.rest import prisms_of, still_depth_of
+from ..common.shear import Shear
 
 #: The least that the fields and their stages take, by degree (measured).
 _BYTES_A_PRISM = {1: 750, 2: 2250}
@@ -35,6 +40,10 @@ class Flow(FlowBase):
     """In the spaces of Comblen et al. (2010), figure 1. `gamma` is the Lax-Friedrichs speed, or "auto"."""
 
     still_depth: Function
+    #: With drying: the lesser `wetness` on a face; the depth under which water is thin; the water's share of that.
+    wet_face: Expression | float = 1
+    thin: Expression | float = 0
+    fullness: Expression | float = 1
 
     def __init__(
         self,
@@ -42,7 +51,7 @@ class Flow(FlowBase):
         gravity: Constant,
         reference_density: Constant,
         nonlinear: bool,
-        layers: int | Sequence[float],
+        layers: Layers,
         depth: ExpressionLike | None,
         degree: int,
         gamma: float | str,
@@ -54,9 +63,11 @@ class Flow(FlowBase):
         super().__init__(base, gravity, reference_density, nonlinear)
         self.degree, element, vertical = degree, f"P{degree}DG", f"L{degree}DG"
         self.elevation = self.level = eta = Function(FunctionSpace(base, element), "elevation")
-        self.mesh = mesh = prisms_of(base, layers, depth, eta if nonlinear else None)
+        self.mesh = mesh = self._extrude(base, layers, depth)
+        #: Whether the layers differ from column to column.
+        self.varies, self.layers_level = mesh.fractions.ndim > 1, getattr(layers, "level", None)
         check_layers_fit(mesh, _BYTES_A_PRISM[degree])
-        self.depth, self.scalars = mesh.depth, FunctionSpace(mesh, element, vertical=vertical)
+        self.scalars = FunctionSpace(mesh, element, vertical=vertical)
         self.still_depth = still_depth_of(mesh.depth, self.rest) if nonlinear else mesh.depth
         self.mean_velocity = mean = Function(FunctionSpace(base, element, components=2), "mean velocity")
         self.velocity = u = Function(FunctionSpace(mesh, element, vertical=vertical, components=2), "velocity")
@@ -78,13 +89,56 @@ class Flow(FlowBase):
         self._automatic = Constant(gamma == "auto", "automatic")
         self._gamma = Constant(0 if gamma == "auto" or is_zero(gamma) else float(positive("gamma", gamma)), "gamma")
 
-        #: The 2D mode as it moved the surface. Tracers are carried by u, shifted so as to have that transport.
-        self.carrying_mean, self.carrying_elevation, self.rising = Blend(mean), Blend(eta), Blend(eta, rate=True)
-        correction, n = self.carrying_mean - mean, self.normal("+")
-        self.carrying_in_cells = u + self.start_column / self.column * correction
+        self._take_shear()
+        #: The velocity of the 2D mode as it moved the surface, in cells and across faces; and the rate of that.
+        self.mean_in_cells, self.mean_across_faces, self.rising = self._moving_the_surface()
+        self.carrying_in_cells = self.mean_in_cells + self.shear_in_cells
+        self.carrying_across_faces = self.mean_across_faces + self.shear_across_faces
+
+    def _extrude(self, base: Mesh, layers: Layers, depth: ExpressionLike | None) -> ExtrudedMesh:
+        mesh = prisms_of(base, layers, depth, self.elevation if self.nonlinear else None, moves=True)
+        self.depth = mesh.depth
+        return mesh
+
+    def _take_shear(self) -> None:
+        """Layers that are the same share of every column take up the divergence of the depth mean. Others do not.
+
+        For those, `shear_flux` is the part of the layer flux that the rest of the velocity causes, and `upflow` is the
+        whole as it can be known before the 2D mode has moved.
+        """
+        mesh, mean, n = self.mesh, self.mean_velocity, self.normal("+")
+        self.nodal_shear = Shear(self.velocity) if self.varies or self.dries else None
+        self.shear_flux = Function(self.scalars, "shear flux") if self.nodal_shear else self.layer_flux
+        self.upflow: Expression = self.shear_flux
+        #: How fast the interfaces rise, if they vary and stay plane in each triangle.
+        is_straight = self.varies and self.nonlinear and self.degree == 1
+        self.nodal_lift = Function(self.scalars, "rise of the layers") if is_straight else None
+        if self.nodal_shear:
+            across = dot(avg(self.nodal_shear.transport), n) / avg(LayerThickness(mesh))
+            self.shear_in_cells, self.shear_across_faces = (
+                self.wetness * self.nodal_shear.velocity,
+                self.wet_face * across,
+            )
+        else:
+            self.shear_in_cells, self.shear_across_faces = self.velocity - mean, dot(avg(self.velocity - mean), n)
+        if self.varies:
+            above_bed = height(mesh) + mesh.depth
+            self.upflow -= dot(mean, grad_layer(above_bed) - above_bed / self.column * grad(self.column))
+
+    def _moving_the_surface(self) -> tuple[Expression, Expression, Expression]:
+        mean, n = self.mean_velocity, self.normal("+")
+        self.carrying_mean, self.carrying_elevation = Blend(mean), Blend(self.elevation)
+        correction = self.carrying_mean - mean
         # The last term is that of the Riemann value (Blaise et al. 2010, eq. 14).
         across = avg(self.start_column) * dot(avg(correction), n) + self.celerity * half_jump(self.carrying_elevation)
-        self.carrying_across_faces = dot(avg(u), n) + across / avg(self.column)
+        in_cells = mean + self.start_column / self.column * correction
+        return in_cells, dot(avg(mean), n) + across / avg(self.column), Blend(self.elevation, rate=True)
+
+    @property
+    def slopes(self) -> bool:
+        """Whether the bed does."""
+        low, high = self.depth.extremes()
+        return high > low
 
     def take_density(self, density: Function) -> None:
         """Have the terms that are written from now on use this field."""
@@ -96,7 +150,8 @@ class Flow(FlowBase):
 
     def wave_speed(self, across_face: bool, beyond: Expression | float = 0) -> Expression:
         """That of internal waves, or the `gamma` that was given. `beyond` adds to the range of the density."""
-        return self._gamma + self._automatic * internal_wave_speed(self.density_range, self, across_face, beyond)
+        speed = self._gamma + self._automatic * internal_wave_speed(self.density_range, self, across_face, beyond)
+        return speed * (self.wet_face if across_face else self.wetness)
 
     def penalty_speed(self, normal: Expression, across_face: bool = True, active: Expression | float = 1) -> Expression:
         """The gamma of Blaise et al. (2010), eq. 16. It is at least upwinding, and for a passive field no more."""

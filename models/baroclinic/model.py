@@ -1,6 +1,7 @@
 """The model that users build: its keywords, and which terms they switch on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,10 +14,13 @@ from ... import (
     Function,
     InputError,
     Interpolator,
+    Layers,
+    LayerThickness,
     Mesh,
     Solver,
     SolverError,
     TestFunction,
+    as_expression,
     dz,
     equation,
     explicit,
@@ -43,13 +47,16 @@ from ..common.ocean import OceanModel
 from ..common.point_sources import PointSource
 from ..common.rest import dry_place
 from ..common.seawater import Density
-from ..common.step_limits import advective_factor
 from ..common.weather import Weather
 from . import terms
+from .drying import DryingFlow
 from .fields import Flow
 from .openings import Opening, Surroundings
+from .pressure import PressureError
+from .shore import Physics, Shore
 from .sources import Sources
 from .turbulence import Turbulence
+from .upflow import AdaptiveUpflow
 
 #: That of TEOS-10, in J/(kg K).
 HEAT_CAPACITY = 3991.868
@@ -71,19 +78,25 @@ class Baroclinic(OceanModel):
     With `turbulence`, the vertical viscosity and diffusivity are the background. `roughness` is the bed's z0 in m.
     `heat_flux` and `shortwave`, in W/m2, and `freshwater_flux`, in m/s, go into the sea, and add to those of the
     `weather`. `temperature` names the tracer that heat acts on, if that is not "T".
+
+    Vertical advection is implicit where it would set the step, or with `implicit_vertical_advection` everywhere.
+    `pressure_correction` takes out the force that sloping layers find in a level stratification.
     """
 
     jacobian_life = 1
     _flow: Flow
     _roughness: Function | None = None
     _openings: Sequence[Opening]
+    _shore: Shore | None = None
+    _upflow: AdaptiveUpflow | None = None
+    _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
 
     def __init__(
         self,
         base: Mesh,
         *,
         depth: ExpressionLike | None = None,
-        layers: int | Sequence[float] = 10,
+        layers: Layers = 10,
         degree: int = 1,
         nonlinear: bool = True,
         tracers: Sequence[str] = (),
@@ -122,13 +135,21 @@ class Baroclinic(OceanModel):
         temperature: str | None = None,
         weather: Weather | Mapping[str, Any] | None = None,
         nudging: Nudging | Mapping[str, Any] | Sequence[Nudging | Mapping[str, Any]] = (),
+        wetting_drying: bool = False,
+        pressure_correction: bool = True,
     ) -> None:
         check_flags(nonlinear=nonlinear, limiter=limiter, implicit_coriolis=implicit_coriolis)
         check_flags(implicit_vertical_advection=implicit_vertical_advection)
+        check_flags(wetting_drying=wetting_drying, pressure_correction=pressure_correction)
+        if wetting_drying and not (nonlinear and limiter and degree == 1 and not implicit_coriolis):
+            raise InputError(
+                "wetting_drying needs the nonlinear equations of degree 1, the limiter, and explicit Coriolis."
+            )
         super().__init__(base, gravity, reference_density, scheme, dt, step_tolerance, time)
         if not (isinstance(self.scheme, IMEX) and self.scheme.can_split):
             raise InputError("Baroclinic needs an IMEX scheme that is built like 'ars222' and 'ars443'.")
-        flow = Flow(base, self.gravity, self.reference_density, nonlinear, layers, depth, degree, gamma)
+        self.wetting_drying, kind = wetting_drying, DryingFlow if wetting_drying else Flow
+        flow = kind(base, self.gravity, self.reference_density, nonlinear, layers, depth, degree, gamma)
         self._take_flow(flow, degree, tracers, boundaries)
         self._tolerance, given, equations = float(positive("tolerance", tolerance)), self._coefficients, self.equations
         #: The volume that crosses a moving layer interface upwards in a second, for a unit of horizontal area.
@@ -146,31 +167,41 @@ class Baroclinic(OceanModel):
         rotation = given.take("coriolis", coriolis)
         drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=True)
         vertically = implicit if implicit_vertical_advection else explicit
+        if not implicit_vertical_advection:
+            self._upflow = self.attach(AdaptiveUpflow(flow, self.tracers, self._cell_rates, lambda: self.steps))
+        error = None
+        if water and pressure_correction:
+            active = [self.tracers[name] for name in water.active]
+            error = self.attach(PressureError(flow, active, self._basins, self._diagnose)).field
 
         equations["inertia"], equations["depth mean"] = terms.inertia(flow), terms.depth_mean(flow)
-        equations["free surface"] = implicit(terms.free_surface(flow))
-        if nonlinear:
-            equations["nonlinear free surface"] = terms.nonlinear_free_surface(flow)
-        equations["elevation gradient"] = implicit(terms.elevation_gradient(flow, list(self._boundaries)))
+        if not wetting_drying:
+            equations["free surface"] = implicit(terms.free_surface(flow))
+            if nonlinear:
+                equations["nonlinear free surface"] = terms.nonlinear_free_surface(flow)
+            equations["elevation gradient"] = implicit(terms.elevation_gradient(flow, list(self._boundaries)))
         equations["continuity"] = terms.continuity(flow)
+        if flow.nodal_shear:
+            equations["layer motion"] = terms.layer_motion(flow)
         equations["horizontal advection"] = terms.horizontal_advection(flow, list(self._boundaries))
-        equations["vertical advection"] = vertically(terms.vertical_advection(flow))
+        equations["vertical advection"] = vertically(terms.vertical_advection(flow.upflow, flow))
         equations["coriolis"] = terms.coriolis_force(rotation, flow, implicit_coriolis)
-        equations["baroclinic pressure gradient"] = terms.baroclinic_pressure_gradient(flow)
+        equations["baroclinic pressure gradient"] = terms.baroclinic_pressure_gradient(error, flow)
         equations["hydrostatic balance"] = hydrostatic_balance(flow.pressure_gradient, flow.density, self.gravity)
         wind = given.take("wind_stress", wind_stress, vector=True)
         equations["wind stress"] = terms.wind_stress(wind, flow)
-        for name, head in self._surface_heads(air_pressure, tidal_potential).items():
-            equations[name] = terms.head_gradient(head, flow)
+        heads = self._surface_heads(air_pressure, tidal_potential)
+        equations.update({} if wetting_drying else {name: terms.head_gradient(h, flow) for name, h in heads.items()})
         equations["bed drag"] = terms.bed_drag(drag, flow)
         for name, c in self.tracers.items():
             equations[f"content of {name}"] = terms.content(c)
-            active = Constant(bool(water and name in water.active), "active")
-            self._carry(f"horizontal advection of {name}", terms.horizontal_transport(c, active, flow))
+            is_dense = Constant(bool(water and name in water.active), "active")
+            self._carry(f"horizontal advection of {name}", terms.horizontal_transport(c, is_dense, flow))
             self._carry(f"vertical advection of {name}", vertically(terms.vertical_transport(c, flow.layer_flux, flow)))
             if not nonlinear:
                 equations[f"surface leak of {name}"] = terms.surface_leak(c, flow)
-        self._open(partial(Opening, water=water, surroundings=self.attach(Surroundings(self.tracers))), flow.elevation)
+        surroundings = self.attach(Surroundings(self.tracers))
+        self._open(partial(Opening, water=water, surroundings=surroundings), None if wetting_drying else flow.elevation)
         inputs.add_points(sources)
         inputs.add_fresh_water(freshwater_flux)
         inputs.add_heat(heat_flux)
@@ -180,7 +211,7 @@ class Baroclinic(OceanModel):
         equations.update(inputs.terms)
         self._ledger.sources.update(inputs.terms)
         rates: list[Expression] = []
-        nu = self._mix("viscosity", viscosity, vertical_viscosity, {"viscosity": self.velocity}, rates)[1]
+        sideways, nu = self._mix("viscosity", viscosity, vertical_viscosity, {"viscosity": self.velocity}, rates)
         if z0 is not None:
             self._roughness = z0
             equations["log law"] = terms.log_law(z0, nu, flow)
@@ -190,15 +221,19 @@ class Baroclinic(OceanModel):
         mixed = {f"diffusion of {name}": c for name, c in self.tracers.items()}
         across, kappa = self._mix("diffusivity", diffusivity, vertical_diffusivity, mixed, rates)
         self._vertical_mixing, mixing = (nu, kappa), terms.mixing_rate(across, kappa, flow)
-        if implicit_vertical_advection:
-            mixing += terms.crossing_rate(flow)
+        is_implicit = self._upflow.is_on if self._upflow else Constant(1.0)
+        mixing += is_implicit * terms.crossing_rate(flow)
+        if isinstance(flow, DryingFlow):
+            equations.update(flow.film_terms(self.tracers))
+            mixing += flow.film_diffusivity / LayerThickness(self.mesh) ** 2
+            physics = Physics(rotation, sideways, None if is_zero(wind_stress) else wind, heads, drag, z0)
+            self._shore = self.attach(Shore(self, flow, physics, self._openings, inputs))
         turning = Constant(not implicit_coriolis) * rotation
-        self._step_limit = terms.step_limit(flow, turning, drag, z0, rates, not implicit_vertical_advection)
+        self._step_limit = terms.step_limit(flow, turning, drag, z0, rates, 1 - is_implicit)
         self._step_limit.add_rate(inputs.step_rate)
         for opening in self._openings:
             if opening.kind != "flow" and water:
-                share = advective_factor(degree) * self._step_limit.share
-                self._step_limit.form += opening.signal * share * flow.walls(opening.tag, degree=1)
+                self._step_limit.add_inflow(degree, flow.fullness * opening.signal, opening.tag)
         self._own(limiter, inputs.rates, mixing=mixing)
 
     @property
@@ -241,16 +276,54 @@ class Baroclinic(OceanModel):
     def vertical_velocity(self) -> Expression:
         """The physical w in the current state, as an expression."""
         flow = self._diagnosed()
+        if not self._rising:
+            return terms.vertical_velocity(flow.rising, flow)
         flow.start_elevation.assign(flow.elevation)
         self._rising.solve()
         return terms.vertical_velocity(self._rising.unknowns[0], flow)
 
+    @property
+    def wet(self) -> Expression:
+        """One where there is water, and zero on dry land."""
+        return self._shore.mode.wet if self._shore else as_expression(1)
+
+    @property
+    def water_table(self) -> Function:
+        """The elevation, but it may lie below the bed where the land is dry."""
+        return self._shore.mode.water_table if self._shore else self.elevation
+
+    def budgets(self) -> dict[str, Any]:
+        others = super().budgets()
+        return self._shore.mode.budgets() | others if self._shore else others
+
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
-        fields, numbers = super().state()
-        return fields | {"mean velocity": self._flow.mean_velocity}, numbers
+        (fields, numbers), flow = super().state(), self._flow
+        fields["mean velocity"] = flow.mean_velocity
+        if self._shore:
+            return self._shore.with_state(fields, numbers)
+        late = [flow.layer_flux, flow.nodal_lift] if flow.varies else []
+        return fields | {field.name: field for field in late if field}, numbers
+
+    def resume(self, numbers: Mapping[str, float]) -> None:
+        if self._shore:
+            self._shore.resume_mode(numbers)
+        super().resume(numbers)
+
+    def prepare(self) -> None:
+        if self._upflow and self._upflow.has_switched():
+            self.equations.version += 1
+        super().prepare()
+
+    @contextmanager
+    def attempt(self, dt: float, halves: bool = False) -> Iterator[None]:
+        with self._shore.trial() if self._shore else nullcontext(), super().attempt(dt, halves):
+            yield
 
     def take_step(self, dt: float, on_stage: OnStage | None = None) -> None:
-        super().take_step(dt, on_stage)
+        if self._upflow:
+            self._upflow.allow(dt)
+        with self._shore.leading(dt, on_stage) if self._shore else nullcontext(on_stage) as at_stages:
+            super().take_step(dt, at_stages)
         if self._turbulence:
             self._turbulence.attempt(self.t - self._step_start)
 
@@ -264,6 +337,8 @@ class Baroclinic(OceanModel):
 
     def _take_state(self) -> None:
         super()._take_state()
+        if self._shore and not self._stepping:
+            self._shore.take_velocity()
         if self._roughness and not (self.steps or self._stepping):
             z0, deepest = self._roughness.extremes()[1], self._flow.still_depth.extremes()[1]
             if z0 > deepest:
@@ -290,7 +365,7 @@ class Baroclinic(OceanModel):
         for title, field in fields.items():
             self.equations[f"vertical {title}"] = terms.vertical_diffusion(field, along)
             if across is not None:
-                self.equations[f"horizontal {title}"] = terms.horizontal_diffusion(field, across)
+                self.equations[f"horizontal {title}"] = terms.horizontal_diffusion(field, across, self._flow)
         if across is not None and fields:
             rates.append(stiffness(horizontal) * across)
         return across, along
@@ -302,23 +377,49 @@ class Baroclinic(OceanModel):
             form += Form() if self._own_terms[name].tests[-1] in held else self._own_terms[name]
         form -= sum((terms.counted_twice(term, self._flow) for term in form.terms.values()), Form())
         form += terms.missing_leaks(self._added, form, self._flow)
-        idle = self.equation_of_state is None and "hydrostatic balance" in form.terms
-        return form.without("hydrostatic balance") if idle else form
+        if self.equation_of_state is None and "hydrostatic balance" in form.terms:
+            form = form.without("hydrostatic balance")
+        own = [name for name, term in self._own_terms.items() if self.equations.get(name) is term]
+        if self._flow.nodal_shear:
+            added = self._added_terms
+            form += terms.on_varying_layers(added.without(*(set(added.terms) & set(self._own_terms))), self._flow)
+        form = self._upflow.stepped(form, own) if self._upflow else form
+        return self._shore.stepped(form, own) if self._shore else form
+
+    def _written(self, form: Form) -> Form:
+        if self._shore and {TestFunction(self.elevation), TestFunction(self._flow.mean_velocity)} & {*form.tests}:
+            raise InputError(
+                "with wetting_drying, no term can be added to the 2D mode. Write a force on `velocity`, and bring "
+                "water by `sources` or `freshwater_flux`."
+            )
+        return form
+
+    def _own_budgets(self) -> tuple[dict[str, Function], dict[str, Form]]:
+        return (dict(self.tracers), {}) if self._shore else super()._own_budgets()
+
+    def _own_rate(self) -> float:
+        return super()._own_rate() * (self._upflow.margin if self._upflow else 1)
 
     def _stepper_options(self) -> dict[str, Any]:
         flow, given = self._flow, self._coefficients
         closures, column = ImplicitClosures(given.derived, self._closures), Function(flow.elevation.space, "column")
         measure_columns, rise = Interpolator(flow.column, column), Function(flow.elevation.space, "rise")
-        self._rising = Solver(terms.rise_of_surface(rise, self._form, flow), rise)
+        self._rising = None if self._shore else Solver(terms.rise_of_surface(rise, self._form, flow), rise)
 
         def derive() -> None:
+            # A profile at a boundary follows the surface, and all of a stage's explicit terms must see the same one.
+            given.refresh()
+            if flow.nodal_shear:
+                flow.nodal_shear.update()
             if given.update_derived():
                 flow.density_range.update()
                 for opening in self._openings:
                     opening.follow_density()
 
         def solve_columns(solve: Callable[[], None]) -> None:
-            if flow.nonlinear and not measure_columns().extremes()[0] > 0:
+            if self._shore:
+                self._shore.move_to_stage()
+            elif flow.nonlinear and not measure_columns().extremes()[0] > 0:
                 raise SolverError(f"the column over {dry_place(column, self.base)}, has run dry. {self._dry_advice}")
             closures.solve(solve)
 

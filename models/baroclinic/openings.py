@@ -37,6 +37,7 @@ from ..common.coefficients import Coefficients
 from ..common.nudging import fading
 from ..common.parts import Part
 from ..common.seawater import Seawater
+from .drying import DryingFlow
 from .fields import Flow
 
 #: Internal waves are faster than the Earth's rotation. So what changes more slowly than this, in s, is no wave.
@@ -98,9 +99,6 @@ class Opening(OpeningBase):
         velocity, self._profile = given.with_depth_mean(f"velocity at {tag}", boundary.velocity, flow.velocity.space)
         super().__init__(tag, dataclasses.replace(boundary, velocity=velocity), given, flow)
         self._flow, self._given, mean = flow, given, flow.mean_velocity
-        self._mode = mean, flow.elevation, self.elevation, self.velocity, self.discharge
-        #: What the motion of the surface during the step adds to the transport. A discharge is whole without it.
-        self._moving = (flow.column - flow.start_column) * self._state([*self._mode[:-1], 0 * self.discharge])[1]
         active = water.active if water else []
         remembers = boundary.radiation or boundary.sponge
         #: The stand-ins for the tracers that the density depends on, where waves are to leave.
@@ -116,16 +114,19 @@ class Opening(OpeningBase):
             contrast = 2 * absolute(water.excess_over(known)) / (flow.column * FacetArea(flow.mesh.base))
             self._find_contrast = Assembler(contrast * TestFunction(self._contrast) * self.measure, name="contrast")
         waves = flow.wave_speed(across_face=False, beyond=self._contrast if self._find_contrast else 0)
-        across, shear = dot(mean, flow.normal), flow.velocity - mean
+        across, shear = dot(mean, flow.normal), flow.shear_in_cells
         upwind = conditional(waves > absolute(across), (waves - across) / (2 * waves), conditional(across < 0, 1, 0))
         #: The weight of the outside in a flux; and the speed at which waves bring its values in.
         self._weight, self.signal = (1 if self.kind == "flow" else upwind), upwind * waves
         calm = 1 if self.kind == "flow" else conditional(waves > 0, waves / (waves + sqrt(dot(mean, mean))), 0)
         #: The depth-varying velocity less that outside.
-        self._jump = calm * shear if self._profile is None else shear - self._profile
+        self._jump = calm * shear if self._profile is None else shear - flow.wetness * self._profile
         self._crossing = dot(shear - self._weight * self._jump, flow.normal)
-        carrying = flow.carrying_mean, flow.carrying_elevation, *map(Blend, self._mode[2:])
-        self.outward = (flow.start_column * self._state(carrying)[1] + self._moving) / flow.column + self._crossing
+        transport, self._mode_terms = (
+            (flow.moved.outward(flow.normal), Form()) if isinstance(flow, DryingFlow) else self._in_the_2d_mode()
+        )
+        self._mean_outward = transport / flow.column
+        self.outward = self._mean_outward + self._crossing
 
     def follow_density(self) -> None:
         """Bring the speed of the waves up to date."""
@@ -137,24 +138,34 @@ class Opening(OpeningBase):
         outside = elevation, dot(velocity, flow.normal) - discharge / self.section
         return self.riemann((level, dot(mean, flow.normal)), outside, flow.celerity / flow.gravity)
 
+    def _in_the_2d_mode(self) -> tuple[Expression, Form]:
+        """The transport that has moved the surface, and the terms."""
+        flow, edges, data = self._flow, ds(self.tag), (self.elevation, self.velocity, self.discharge)
+        mode, q = (flow.mean_velocity, flow.elevation, *data), TestFunction(flow.elevation)
+        # What the motion of the surface during the step adds to the transport. A discharge is whole without it.
+        moving = (flow.column - flow.start_column) * self._state([*mode[:-1], 0 * self.discharge])[1]
+        level, outward = self._state(mode)
+        push = flow.gravity * flow.still_depth * (level - flow.elevation) * dot(TestFunction(mode[0]), flow.normal)
+        carrying = self._state([flow.carrying_mean, flow.carrying_elevation, *map(Blend, data)])[1]
+        terms = implicit((flow.start_column * outward * q + push) * edges) + moving * q * edges
+        return flow.start_column * carrying + moving, terms
+
     def flow_terms(self) -> Form:
         """The boundary values in the 2D mode, continuity, momentum and pressure (Blaise et al. 2010, eqs. 22 to 27)."""
-        flow, n, edges = self._flow, self._flow.normal, ds(self.tag)
-        (level, outward), mean, v = self._state(self._mode), flow.mean_velocity, TestFunction(flow.velocity)
-        waves = flow.start_column * outward * TestFunction(flow.elevation)
-        waves += flow.gravity * flow.still_depth * (level - flow.elevation) * dot(TestFunction(mean), n)
-        surface = implicit(waves * edges) + self._moving * TestFunction(flow.elevation) * edges
+        flow, n = self._flow, self._flow.normal
+        mean, v = flow.mean_velocity, TestFunction(flow.velocity)
         un = dot(flow.velocity, n)
         speed = flow.penalty_speed(un, across_face=False) / 2 if self.kind == "flow" else self.signal
         inflow = max_value(-un, 0)
         # Water that flows in brings no momentum along the boundary but that of a profile.
         excess = flow.velocity if self._profile is None else mean - self.velocity
         layers = max_value(speed, inflow) * dot(self._jump, v) + inflow * (dot(excess, v) - dot(excess, n) * dot(v, n))
-        layers += self._crossing * TestFunction(flow.layer_flux)
+        layers += self._crossing * TestFunction(flow.shear_flux)
+        layers += self._mean_outward * TestFunction(flow.layer_flux) if flow.nodal_shear else 0
         if self._denser is not None:
             slope = LayerThickness(flow.mesh) * dz(TestFunction(flow.pressure_gradient))
             layers -= flow.gravity * self._weight * self._denser * dot(slope, n)
-        return surface + layers * self.measure
+        return self._mode_terms + layers * self.measure
 
     def entering(self, name: str, tracer: Function) -> Expression | float:
         if name not in self._met:

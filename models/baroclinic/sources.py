@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from ... import (
     Expression,
     Form,
@@ -25,6 +27,7 @@ from ... import (
     dx,
     dz,
     exp,
+    height,
     implicit,
     inner,
     max_value,
@@ -38,8 +41,10 @@ from ..common.nudging import Nudging
 from ..common.parts import Part
 from ..common.point_sources import PointSources
 from ..common.weather import BulkFormulae, SurfaceFluxes, Weather
+from .drying import DryingFlow
 from .fields import Flow
 from .openings import Opening
+from .terms import lifting
 
 #: Jerlov's water types: the share of the first band, and the depths in m over which the two fall by e. They are
 #: those of Paulson and Simpson (1977).
@@ -54,6 +59,8 @@ WATER_TYPES = {
 _AT_THE_SURFACE = {1: 4, 2: 9}
 #: Sources exchange at most this share of a cell's water in a step, so that it does not pass their values.
 _EXCHANGED = 0.5
+#: In m.
+_PINCHED = 1e-30
 #: In W/m2.
 _BRIGHTEST = 1500
 
@@ -68,10 +75,18 @@ class Sources:
         self, model: Any, flow: Flow, given: Coefficients, temperature: str | None, heat_capacity: float
     ) -> None:
         self._model, self._flow, self._given, self._thickness = model, flow, given, LayerThickness(flow.mesh)
+        if flow.varies:
+            # The limiter reads the sources at the nodes, where a layer may have pinched out.
+            self._thickness = max_value(self._thickness, _PINCHED)
         self._tracers: Mapping[str, Function] = model.tracers
         self._temperature = partial(temperature_among, self._tracers, temperature)
-        self._per_watt = 1 / (flow.reference_density * positive("heat_capacity", heat_capacity))
+        self._per_watt = flow.fullness / (flow.reference_density * positive("heat_capacity", heat_capacity))
         self._of_weather: SurfaceFluxes | None = None
+        #: What stands for the thickness in the step's limit, which land must not set.
+        self._deep = max_value(self._thickness, flow.thin) if flow.dries else self._thickness
+        self._moved = flow.moved if isinstance(flow, DryingFlow) else None
+        self.points: PointSources | None = None
+        self.fresh_water: Expression | float = 0
         self.terms: dict[str, Form] = {}
         self.rates: dict[str, tuple[Expression | float, Expression | float]] = {}
         #: What the explicit terms add to the step's limit.
@@ -82,7 +97,7 @@ class Sources:
         sea = self._tracers[str(self._temperature("weather"))]
         bulk = self._model.attach(BulkFormulae(record_of(Weather, weather, "weather"), sea, self._given, self._model))
         self._of_weather = bulk.fluxes
-        self.step_rate += self._per_watt * bulk.feedback * self._at_the_surface / _EXCHANGED
+        self.step_rate += self._per_watt * bulk.feedback * self._exchange_rate
         return bulk.fluxes.wind_stress, bulk.air_pressure
 
     def add_points(self, sources: Any) -> None:
@@ -90,13 +105,16 @@ class Sources:
         if not sources:
             return
         flow, thickness, u = self._flow, self._thickness, self._flow.velocity
-        points = self._model.attach(PointSources(sources, self._model, flow))
-        entering = (points.given - points.drawn) / thickness * TestFunction(flow.layer_flux) * dx
+        self.points = points = self._model.attach(PointSources(sources, self._model, flow))
+        available = self._moved.available if self._moved else 1
+        entering = (points.given - available * points.drawn) / thickness * TestFunction(flow.shear_flux) * dx
         slowing = points.given / thickness * dot(u, TestFunction(u)) * dx
-        self.terms["sources"] = self._lifting(points.total) - entering + slowing
-        self.step_rate += (points.given + points.drawn) / thickness / _EXCHANGED
+        self.terms["sources"] = lifting(points.total + (1 - available) * points.intake, flow) - entering + slowing
+        self.step_rate += (points.given + points.drawn) / self._deep / _EXCHANGED
         for name, c in self._tracers.items():
-            self.terms[f"sources of {name}"] = -points.tracer_flux(name, c) / thickness * TestFunction(c) * dx
+            self.terms[f"sources of {name}"] = (
+                -points.tracer_flux(name, c, available) / thickness * TestFunction(c) * dx
+            )
             self._allow(name, points.loads[name] / thickness, points.named[name] / thickness)
 
     def add_fresh_water(self, value: Coefficient) -> None:
@@ -104,9 +122,10 @@ class Sources:
         temperature = self._temperature()
         if is_zero(value := self._with_weather("freshwater_flux", value)):
             return
-        flux = self._given.on_base("freshwater_flux", value)
-        self.terms["freshwater flux"] = self._lifting(flux)
-        self.step_rate += absolute(flux) * self._at_the_surface / _EXCHANGED
+        self.fresh_water = self._given.on_base("freshwater_flux", value)
+        flux = self._moved.fresh if self._moved else self.fresh_water
+        self.terms["freshwater flux"] = lifting(flux, self._flow)
+        self.step_rate += absolute(self.fresh_water) * self._exchange_rate
         for name, c in self._tracers.items():
             if name == temperature:
                 self.terms["freshwater flux"] -= flux * c * TestFunction(c) * self._flow.upward * ds_t
@@ -169,11 +188,6 @@ class Sources:
         for name in [name for name, c in self._tracers.items() if c is field]:
             self._allow(name, rate * (field - gap), rate)
 
-    def _lifting(self, flux: Expression) -> Form:
-        """Water that enters a column raises its surface, and each layer by its share."""
-        flow = self._flow
-        return flux / flow.column * TestFunction(flow.layer_flux) * dx - flux * TestFunction(flow.elevation) * dx
-
     def _allow(self, name: str, gain: Expression | float, loss: Expression | float) -> None:
         others = self.rates.get(name, (0, 0))
         self.rates[name] = others[0] + gain, others[1] + loss
@@ -183,8 +197,13 @@ class Sources:
         """Times a flux through the surface, the rate of change there. It is zero below the top layer."""
         mesh = self._flow.mesh
         top = Function(FunctionSpace(mesh, "P0", vertical="L0"), "top layer")
-        top.interpolate(conditional(LayerFraction(mesh) > mesh.fractions[-2], 1, 0))
+        top.values = np.resize(np.arange(mesh.layers) == mesh.layers - 1, len(top.values))
         return _AT_THE_SURFACE[self._flow.degree] * top / self._thickness
+
+    @property
+    def _exchange_rate(self) -> Expression:
+        """Times a speed through the surface, what the step's limit gains."""
+        return self._at_the_surface * self._thickness / self._deep / _EXCHANGED
 
 
 class Sunlight(Part):
@@ -200,7 +219,7 @@ class Sunlight(Part):
         if not (0 <= first <= 1 and len(depths) == 2 and min(depths) > 0):
             raise InputError(f"water_type takes a name, or a share and two depths in m, not {water_type!r}.")
         self.share = Function(FunctionSpace(flow.mesh, "P1DG", vertical="L2DG"), "light")
-        below = (LayerFraction(flow.mesh) - 1) * flow.column
+        below = height(flow.mesh) - flow.mesh.elevation
         left = first * exp(below / depths[0]) + (1 - first) * exp(below / depths[1])
         self._update = Interpolator(conditional(LayerFraction(flow.mesh) > 0, left, 0), self.share)
 

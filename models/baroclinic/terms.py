@@ -24,6 +24,7 @@ from ... import (
     avg,
     conditional,
     dot,
+    dP,
     dS,
     ds,
     ds_b,
@@ -34,6 +35,7 @@ from ... import (
     dx,
     dz,
     equation,
+    explicit,
     fast,
     grad,
     grad_h,
@@ -63,7 +65,7 @@ from .fields import Flow
 #: An explicit Coriolis force amplifies by (f dt)^4 / 8 at each step, which this f dt keeps near 1e-5.
 _LARGEST_TURN = 0.1
 #: Measured: the rate of a flux between layers, over that of one through a lateral face.
-_VERTICAL_FACTOR = 1.5
+VERTICAL_FACTOR = 1.5
 #: The flux of horizontal diffusion across sloping layers varies through the layer, and needs this much more penalty.
 _SLOPE_PENALTY = 3
 #: In m. It gives a roughness of zero a logarithm.
@@ -74,7 +76,7 @@ def inertia(flow: Flow) -> Form:
     """du/dt, h dU/dt and d(eta)/dt. The last two are the fast mode (Part II, eqs. 9 to 11)."""
     u, mean, eta = flow.velocity, flow.mean_velocity, flow.elevation
     surface = flow.still_depth * dot(Dt(mean), TestFunction(mean)) * dx + Dt(eta) * TestFunction(eta) * dx
-    return tendency(dot(Dt(u), TestFunction(u)) * dx) + fast(surface)
+    return tendency(dot(Dt(u), TestFunction(u)) * dx) + (Form() if flow.dries else fast(surface))
 
 
 def depth_mean(flow: Flow) -> Form:
@@ -122,9 +124,42 @@ def continuity(flow: Flow) -> Form:
 
     The layers move so as to take up the divergence of the depth mean, so w vanishes at the surface.
     """
-    w, v, shear = flow.layer_flux, TestFunction(flow.layer_flux), flow.velocity - flow.mean_velocity
-    horizontal = -dot(shear, grad_layer(v)) * dx + dot(avg(shear), flow.normal("+")) * jump(v) * dS_v
-    return horizontal - w * dz(v) * dx + w("+") * jump(v) * flow.upward("+") * dS_h + w * v * flow.upward * ds_t
+    return _through_layers(flow.shear_flux, flow.shear_flux, flow.shear_in_cells, flow.shear_across_faces, flow)
+
+
+def layer_motion(flow: Flow) -> Form:
+    """The same for the rest of w, where the layers' own motion differs from what the depth mean brings to each."""
+    w, lift, swelling = flow.layer_flux, LayerFraction(flow.mesh) * flow.rising, Form()
+    if nodal := flow.nodal_lift:
+        # With drying it holds for a whole step, and is set as the 2D mode gives it.
+        swelling, lift = Form() if flow.dries else (nodal - lift) * TestFunction(nodal) * dP, nodal
+    swelling += dz(lift) * TestFunction(w) * dx
+    return swelling + _through_layers(w - flow.shear_flux, w, flow.mean_in_cells, flow.mean_across_faces, flow)
+
+
+def _through_layers(w: Expression, unknown: Function, in_cells: Expression, across: Expression, flow: Flow) -> Form:
+    v = TestFunction(unknown)
+    horizontal = -dot(in_cells, grad_layer(v)) * dx + across * jump(v) * dS_v
+    return horizontal - w * dz(v) * dx + plus(w) * jump(v) * flow.upward("+") * dS_h + w * v * flow.upward * ds_t
+
+
+def lifting(flux: Expression, flow: Flow) -> Form:
+    """Water that enters a column raises its surface, and each layer by its share."""
+    form = flux / flow.column * TestFunction(flow.shear_flux) * dx
+    if flow.nodal_shear:
+        form -= flux / flow.column * TestFunction(flow.layer_flux) * dx
+    return form if flow.dries else form - flux * TestFunction(flow.elevation) * dx
+
+
+def on_varying_layers(added: Form, flow: Flow) -> Form:
+    """What makes a user's terms in continuity and the surface's equation act as they do on even layers."""
+    w, eta, gain = TestFunction(flow.layer_flux), TestFunction(flow.elevation), Function(flow.elevation.space, "gain")
+    inside, water = equation(added, w), equation(added, eta)
+    form = replace(inside, {w: TestFunction(flow.shear_flux)}) - inside
+    if water:
+        form += gain * TestFunction(gain) * dx + explicit(replace(water, {eta: TestFunction(gain)}))
+        form -= gain / flow.column * w * dx
+    return form
 
 
 def horizontal_advection(flow: Flow, open_tags: list[Any]) -> Form:
@@ -136,11 +171,11 @@ def horizontal_advection(flow: Flow, open_tags: list[Any]) -> Form:
     return dot(dot(grad_layer(u), u), v) * dx + faces * dS_v + walls * ds_v(without=open_tags)
 
 
-def vertical_advection(flow: Flow) -> Form:
+def vertical_advection(flux: Expression, flow: Flow) -> Form:
     """w du/dz, upwind, with the flux of the prism below (Part I, eq. 22)."""
-    u, v, below = flow.velocity, TestFunction(flow.velocity), flow.layer_flux("+")
+    u, v, below = flow.velocity, TestFunction(flow.velocity), plus(flux)
     faces = absolute(below) * dot(half_jump(u), jump(v)) - below * dot(jump(u), avg(v))
-    return flow.layer_flux * dot(dz(u), v) * dx + faces * flow.upward("+") * dS_h
+    return flux * dot(dz(u), v) * dx + faces * flow.upward("+") * dS_h
 
 
 def coriolis_force(coriolis: Expression, flow: Flow, is_implicit: bool) -> Form:
@@ -157,9 +192,10 @@ def counted_twice(term: Form, flow: Flow) -> Form:
     return replace(stiff, {u: mean}) if TestFunction(mean) in term.tests else Form()
 
 
-def baroclinic_pressure_gradient(flow: Flow) -> Form:
-    """p / rho0, where p is the gradient of the pressure of the density deviation (Part I, eq. 22)."""
-    return dot(flow.pressure_gradient, TestFunction(flow.velocity)) / flow.reference_density * dx
+def baroclinic_pressure_gradient(error: Expression | None, flow: Flow) -> Form:
+    """p / rho0, where p is the gradient of the pressure of the density deviation (Part I, eq. 22), less its `error`."""
+    gradient = flow.pressure_gradient if error is None else flow.pressure_gradient - error
+    return dot(gradient, TestFunction(flow.velocity)) / flow.reference_density * dx
 
 
 def wind_stress(stress: Expression, flow: Flow) -> Form:
@@ -196,7 +232,13 @@ def lowest_mean(velocity: Function) -> Expression:
 
 def log_drag(roughness: Expression, flow: Flow) -> Expression:
     """The Cd for which the mean of (u* / kappa) ln(1 + z / z0) over the lowest layer gives the stress u*^2."""
-    ratio = LayerThickness(flow.mesh) / max_value(roughness, _SMOOTHEST)
+    return drag_of_layer(LayerThickness(flow.mesh), roughness, flow)
+
+
+def drag_of_layer(thickness: Expression, roughness: Expression, flow: Flow) -> Expression:
+    """The same for any thickness. Where that can vanish, it counts as no less than z0."""
+    ratio = thickness / max_value(roughness, _SMOOTHEST)
+    ratio = max_value(ratio, 1) if flow.dries or flow.varies else ratio
     return (KARMAN / ((1 + 1 / ratio) * log(1 + ratio) - 1)) ** 2
 
 
@@ -217,7 +259,7 @@ def bed_stress(drag: Drag, roughness: Expression | None, flow: Flow) -> Expressi
     """The size of all that stress, over the density."""
     squared = flow.velocity**2
     rough = 0 if roughness is None else log_drag(roughness, flow) * lowest_mean(flow.velocity) ** 2
-    return drag.linear * flow.column * sqrt(squared) + drag.quadratic * squared + rough
+    return flow.wetness * (drag.linear * flow.column * sqrt(squared) + drag.quadratic * squared + rough)
 
 
 def content(tracer: Function) -> Form:
@@ -279,17 +321,19 @@ def vertical_diffusion(field: Function, diffusivity: Expression, safety: int = 1
     return implicit(diffusivity * inner(dz(field), dz(v)) * dx + faces * FacetNormal(mesh)("+")[2] * dS_h)
 
 
-def horizontal_diffusion(field: Function, diffusivity: Expression) -> Form:
+def horizontal_diffusion(field: Function, diffusivity: Expression, flow: Flow | None = None) -> Form:
     """-div_h(kappa grad_h(c)), at constant z (the same equations).
 
     Over a slope s it holds a vertical diffusion of kappa |s|^2, which on thin layers is far stiffer than the
-    rest. That part is implicit.
+    rest. That part is implicit. It fades where a `flow` dries.
     """
     mesh, v = field.mesh, TestFunction(field)
     slope, n = grad_layer(height(mesh)), FacetNormal(mesh.base)("+")
     cells = inner(grad_h(field), grad_layer(v)) - inner(dot(grad_layer(field), slope), dz(v))
     penalty = lateral_penalty(mesh, field.space.degree, diffusivity)
     lateral = interior_penalty(field, lambda a: avg(_side_weight(mesh) * diffusivity * dot(grad_h(a), n)), penalty)
+    if flow:
+        lateral, diffusivity = flow.wet_face * lateral, flow.wetness * diffusivity
     between = interior_penalty(field, lambda a: -avg(diffusivity * dot(grad_layer(a), slope)), 0)
     across_layers = vertical_diffusion(field, diffusivity * dot(slope, slope), _SLOPE_PENALTY)
     return diffusivity * cells * dx + lateral * dS_v + between * FacetNormal(mesh)("+")[2] * dS_h + across_layers
@@ -301,9 +345,9 @@ def rise_of_surface(rise: Function, form: Form, flow: Flow) -> Form:
     return rise * TestFunction(rise) * dx + replace(fluxes, {TestFunction(flow.elevation): TestFunction(rise)})
 
 
-def vertical_velocity(rise: Function, flow: Flow) -> Expression:
+def vertical_velocity(rise: Expression, flow: Flow) -> Expression:
     """The flux through the layers, their own motion (Part I, eq. 10), and the flow along their slope."""
-    return flow.layer_flux + LayerFraction(flow.mesh) * rise + dot(flow.velocity, grad_layer(height(flow.mesh)))
+    return flow.upflow + LayerFraction(flow.mesh) * rise + dot(flow.velocity, grad_layer(height(flow.mesh)))
 
 
 def mixing_rate(across: Expression | None, along: Expression, flow: Flow) -> Expression:
@@ -314,7 +358,7 @@ def mixing_rate(across: Expression | None, along: Expression, flow: Flow) -> Exp
 
 def crossing_rate(flow: Flow) -> Expression:
     """|w| / dz, the same for implicit vertical advection."""
-    return absolute(flow.layer_flux) / LayerThickness(flow.mesh)
+    return absolute(flow.upflow) / LayerThickness(flow.mesh)
 
 
 def step_limit(
@@ -323,25 +367,28 @@ def step_limit(
     drag: Drag,
     roughness: Expression | None,
     diffusivities: Sequence[Expression],
-    explicit_layer_flux: bool,
+    explicit_share: Expression,
 ) -> StepLimit:
-    """The rates of the explicit terms above. The drag is implicit, but by a tangent that a step must not outrun."""
+    """The rates of the explicit terms above. The drag is implicit, but by a tangent that a step must not outrun.
+
+    `explicit_share` is one while vertical advection is explicit.
+    """
 
     def signal(velocity: Expression, across_face: bool) -> Expression:
         speed = flow.penalty_speed(sqrt(dot(velocity, velocity)), across_face)
         return max_value(speed, flow.celerity / IMPLICIT_RATIO)
 
-    limit, sides = StepLimit(flow), signal(avg(flow.velocity), True)
+    limit, sides = StepLimit(flow), signal(avg(flow.fullness * flow.velocity), True)
     if diffusivities:
         largest = diffusivities[0] if len(diffusivities) == 1 else max_value(*diffusivities)
-        sides += DIFFUSIVE_FACTOR * lateral_penalty(flow.mesh, flow.degree, largest)
-    limit.add_signals(flow.degree, sides, signal(flow.velocity, False))
+        sides += flow.wet_face * DIFFUSIVE_FACTOR * lateral_penalty(flow.mesh, flow.degree, largest)
+    limit.add_signals(flow.degree, sides, signal(flow.fullness * flow.velocity, False))
     limit.add_rate(absolute(coriolis) / _LARGEST_TURN)
     friction = drag.linear + drag.quadratic_rate(flow.velocity)
     if roughness is not None:
         friction += 2 * log_drag(roughness, flow) * sqrt(lowest_mean(flow.velocity) ** 2) / flow.column
-    limit.form += -friction * limit.share * CellVolume(flow.mesh) / CellVolume(flow.mesh.base) * flow.upward * ds_b
-    if explicit_layer_flux:
-        crossing = _VERTICAL_FACTOR * advective_factor(flow.degree) * absolute(flow.layer_flux("+")) * flow.upward("+")
-        limit.form += crossing * 2 * avg(limit.share) * dS_h(degree=(2, 1))
+    if not flow.dries:
+        limit.form += -friction * limit.share * CellVolume(flow.mesh) / CellVolume(flow.mesh.base) * flow.upward * ds_b
+    crossing = VERTICAL_FACTOR * advective_factor(flow.degree) * absolute(plus(flow.upflow)) * flow.upward("+")
+    limit.form += explicit_share * crossing * 2 * avg(limit.share) * dS_h(degree=(2, 1))
     return limit

@@ -158,9 +158,9 @@ class Turbulence(Part):
         flow, v = self._flow, TestFunction(new)
         entering = max_value(-dot(flow.velocity, flow.normal), 0) * v
         viscosity = avg(self.viscosity * self.dissipation) / avg(self.dissipation)
-        conductance, rising = viscosity / (schmidt * avg(LayerThickness(flow.mesh))), flow.layer_flux("+")
+        conductance, rising = viscosity / (schmidt * avg(LayerThickness(flow.mesh))), plus(flow.upflow)
         between = conductance * jump(v) + max_value(-rising, 0) * plus(v) - max_value(rising, 0) * minus(v)
-        form = (new - old) / self._dt * v * _CELLS + jump(old) * jump(entering) * _SIDES
+        form = (new - old) / self._dt * v * _CELLS + flow.wet_face * jump(old) * jump(entering) * _SIDES
         return form + jump(new) * between * flow.upward("+") * _LIDS
 
     @cached_property

@@ -50,7 +50,7 @@ class Bounds:
                 raise InputError(f"{field.name!r} is to be limited, but no term has its time derivative.")
             weight = replace(amount, {field: test, test: 1})
             # Prisms weigh themselves, and faster.
-            is_plain = field.mesh.extruded and set(weight.sources) == {test, field.mesh.depth, field.mesh.elevation}
+            is_plain = field.mesh.extruded and set(weight.sources) == {test, *field.mesh.placement}
             self._limiters[field] = TransportLimiter(field, weight=None if is_plain else weight, **self._asked[field])
 
     def take_sources(self, terms: Form, content: Form) -> None:

@@ -14,17 +14,14 @@ from ... import (
     InputError,
     Interpolant,
     Interpolator,
-    Solver,
-    TestFunction,
     as_expression,
     as_vector,
-    dx,
     east_north,
-    inner,
     sources_of,
 )
 from .gridded import Gridded
 from .keywords import Coefficient, is_closure, is_zero
+from .shear import Shear
 
 
 class Coefficients:
@@ -84,17 +81,9 @@ class Coefficients:
         """A vector's depth mean, and the rest of it if it varies with depth."""
         if value is None or not _is_layered(expression := self._evaluated(name, value, True)):
             return value if value is None else expression, None
-        profile, seen = self._followed(name, expression, space), [-1]
-        mean = Function(FunctionSpace(self._model.base, space.element, components=2), f"mean {name}")
-        solver = Solver(inner(mean - profile, TestFunction(mean)) * dx, mean, name=mean.name)
-
-        def follow() -> None:
-            if seen[0] != profile.version:
-                solver.solve()
-                seen[0] = profile.version
-
-        self._copies.append(follow)
-        return mean, profile - mean
+        shear = Shear(self._followed(name, expression, space))
+        self._copies.append(shear.update)
+        return shear.mean, shear.velocity
 
     def mixing(self, name: str, value: Coefficient, space: FunctionSpace) -> Expression:
         """A closure is evaluated into a field of `derived`, which keeps the implicit terms linear in it."""

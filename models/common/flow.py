@@ -34,6 +34,10 @@ class FlowBase:
     volume: Form
     #: Whether a column may have no water.
     dries = False
+    #: The level of the surface for which the layers were laid out, if they were.
+    layers_level: float | None = None
+    #: In 3D with drying, it is under one in a cell that has a thin corner, and zero if that is dry.
+    wetness: Expression | float = 1
     #: The parts of `CarryingFlow` inside the domain.
     carrying_in_cells: Expression
     carrying_across_faces: Expression

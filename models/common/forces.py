@@ -37,16 +37,16 @@ def centred_gradient(head: Expression, velocity: Function) -> tuple[Expression, 
     return dot(grad(head), v), -jump(head) * dot(avg(v), FacetNormal(velocity.mesh)("+"))
 
 
-def hydrostatic_balance(p: Function, rho: Expression, g: Expression) -> Form:
+def hydrostatic_balance(p: Function, rho: Expression, g: Expression, jumps: bool = True) -> Form:
     """dp/dz = -g grad_h(rho) for the pressure's gradient p, from zero at the surface (Blaise et al. 2010, eq. 23).
 
-    The slope of the continuous test function is the paper's upwinded one. Jumps of the density count, both
+    The slope of the continuous test function is the paper's upwinded one. The `jumps` of the density count, both
     between columns and across sloping layers.
     """
     slope = LayerThickness(p.mesh) * dz(TestFunction(p))
-    jumps = -g * jump(rho) * dot(avg(slope), FacetNormal(p.mesh)("+")[:2])
+    steps = -g * jump(rho) * dot(avg(slope), FacetNormal(p.mesh)("+")[:2])
     surface = dot(p, TestFunction(p)) * FacetNormal(p.mesh)[2] * ds_t
-    return dot(dz(p) + g * grad_h(rho), slope) * dx + jumps * dS_v + jumps * dS_h + surface
+    return dot(dz(p) + g * grad_h(rho), slope) * dx + surface + (steps * dS_v + steps * dS_h if jumps else Form())
 
 
 def internal_wave_speed(

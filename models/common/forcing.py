@@ -29,15 +29,15 @@ class Drag:
             return given.take(name, value, signed=False) if wanted or not is_zero(value) else 0
 
         self._column, self.linear = flow.column, take("linear_drag", laws[0], always)
-        self._plain, self._manning = take("quadratic_drag", laws[1], always), take("manning", laws[2], False)
+        self.plain, self.manning = take("quadratic_drag", laws[1], always), take("manning", laws[2], False)
         self._gravity = flow.gravity
         self.quadratic = self.coefficient(flow.column)
 
     def coefficient(self, column: Expression) -> Expression | float:
         """Cd at a depth."""
-        if is_zero(self._manning):
-            return self._plain
-        return self._plain + self._gravity * self._manning**2 / column ** (1 / 3)
+        if is_zero(self.manning):
+            return self.plain
+        return self.plain + self._gravity * self.manning**2 / column ** (1 / 3)
 
     def quadratic_rate(self, velocity: Expression) -> Expression:
         """2 Cd |u| / H, the slope of the quadratic law for the whole column."""

@@ -124,8 +124,9 @@ class _Records(Part):
     def _fractions(self) -> Floats:
         if not self._is_layered:
             return (np.arange(_DEPTHS_A_MEAN) + 0.5) / _DEPTHS_A_MEAN
-        edges = self._model.mesh.fractions
-        return np.interp(np.arange(self._degree * (len(edges) - 1) + 1) / self._degree, np.arange(len(edges)), edges)
+        edges, shares = self._model.mesh.fractions.T, np.arange(self._degree) / self._degree
+        inside = edges[..., :-1, None] + np.diff(edges)[..., None] * shares
+        return np.concatenate([inside.reshape(*edges.shape[:-1], -1), edges[..., -1:]], -1)
 
     def _load(self, record: int) -> None:
         fields, values = self._slots[record % 2], self.grid.record(record)[self._model.base.topology.representatives]

@@ -56,6 +56,8 @@ _NEARLY_DRY = 0.1
 _CALM_SPANS = 4
 #: It is cut to no less than this share for the brake's sake, which leaves a median cell three sub-steps.
 _LEAST_SPAN = 1 / 8
+#: Layers are refused whose level misses the surface by this share of the greatest depth.
+_FAR_OFF = 0.5
 _Part = TypeVar("_Part", bound=Part)
 
 
@@ -150,7 +152,9 @@ class OceanModel(Model):
         own = {field.name: field for field in (flow.elevation, flow.velocity, flow.rest, flow.level)}
         numbers |= self._inflow_energy.pace if self._inflow_energy and self._local else {}
         if not self.steps:
-            self._take_state()
+            # A model that is about to load a checkpoint need not have its water yet.
+            with suppress(InputError):
+                self._take_state()
         for value in (value for part in self._parts for value in part.kept):
             # The number says that a checkpoint has the field.
             numbers[KEPT + value.name] = float(value) if isinstance(value, Constant) else 1.0
@@ -353,6 +357,7 @@ class OceanModel(Model):
                 raise InputError(
                     f"the column over {dry}, has no thickness. Set the elevation first. {self._dry_advice}"
                 )
+            self._check_level_of_layers()
             self._wave_times, self._checked = wave_times(flow), (flow.rest.version, self.depth.version)
             for part in self._parts:
                 part.follow_rest()
@@ -361,6 +366,17 @@ class OceanModel(Model):
             for part in self._parts:
                 part.start()
             self._coefficients.refresh()
+
+    def _check_level_of_layers(self) -> None:
+        if (level := self._flow.layers_level) is None:
+            return
+        depths, rest = self.depth.values, self._flow.rest.values
+        deepest = int((depths + rest).argmax())
+        if abs(rest[deepest] - level) > _FAR_OFF * (water := depths[deepest] + rest[deepest]) > 0:
+            raise InputError(
+                f"the layers were laid out for a surface at {level:.8g} m, but it starts at {rest[deepest]:.8g} m over "
+                f"{water:.3g} m of water. Give them that as their `level`."
+            )
 
     def _take_boundaries(self) -> None:
         """Bring what the open boundaries take from the whole flow up to date."""

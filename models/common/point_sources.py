@@ -60,9 +60,11 @@ class PointSources(Part):
         self._watched, self._seen = [s for row in values for s in sources_of(*row) if isinstance(s, Constant)], [-1]
         self._areas = corner_values(CellVolume(base), base)[self._cells, 0]
         space = FunctionSpace(flow.mesh, "P0", vertical="L0" if flow.mesh.extruded else None)
-        #: What enters and what is drawn off; and their difference, summed over the column.
+        #: What enters and what is drawn off; and over the column, their difference and the second.
         self.given, self.drawn = Function(space, "discharge of sources"), Function(space, "intake of sources")
-        self.total = Function(FunctionSpace(base, "P0"), "net discharge of sources")
+        self.total, self.intake = (Function(FunctionSpace(base, "P0"), f"{n} of sources") for n in ("sum", "intakes"))
+        #: While it is set, the values stay as they are.
+        self.is_held = False
         #: For each tracer: what enters of it, and the part of `given` that has a value for it.
         self.loads, self.named = (
             {name: Function(space, f"{title} {name}") for name in model.tracers} for title in ("load of", "water with")
@@ -70,7 +72,8 @@ class PointSources(Part):
         cells, self._rows = np.unique(self._cells, return_inverse=True)
         nodes = cells[:, None] * layers + np.arange(layers)
         fields = self.given, self.drawn, *self.loads.values(), *self.named.values()
-        self._setters, self._set_total = [NodeSetter(f, nodes) for f in fields], NodeSetter(self.total, cells)
+        self._setters = [NodeSetter(f, nodes) for f in fields]
+        self._set_total, self._set_intake = NodeSetter(self.total, cells), NodeSetter(self.intake, cells)
         self._shares = np.ones((len(self._sources), layers)) / layers
         self._spans = [self._span(source.depth, title) for source, title in zip(self._sources, self._titles)]
         model.time.watch(self.before_step)
@@ -79,23 +82,26 @@ class PointSources(Part):
         flow = self._flow
         if not flow.mesh.extruded:
             return
-        columns, edges = corner_values(flow.still_depth, flow.mesh.base)[self._cells], flow.mesh.fractions
-        for shares, span, column, title in zip(self._shares, self._spans, columns, self._titles):
+        columns = corner_values(flow.still_depth, flow.mesh.base)[self._cells]
+        interfaces = flow.mesh.corner_fractions()[self._cells]
+        for shares, span, column, corners, title in zip(self._shares, self._spans, columns, interfaces, self._titles):
             if np.inf > span[0] > column.max():
                 raise InputError(
                     f'{title} is at a depth of {span[0]:g} m, where the water is {column.mean():.3g} m deep. Use "bed".'
                 )
             top, bottom = np.clip(1 - np.array(span) / column.mean(), 0, 1)
-            shares[:] = np.diff(edges.clip(bottom, top))
+            # It enters evenly over the triangle, so only layers that have a thickness at every corner can take it.
+            edges, lowest = column @ corners / column.sum(), int((np.diff(corners).min(0) > 0).argmax())
+            shares[:] = np.diff(edges.clip(bottom, top)) * (np.arange(len(shares)) >= lowest)
             if not shares.any():
-                shares[np.clip(np.searchsorted(edges, top) - 1, 0, len(shares) - 1)] = 1
+                shares[np.clip(np.searchsorted(edges, top) - 1, lowest, len(shares) - 1)] = 1
             shares /= shares.sum()
         self._seen = [-1]
         self.before_step()
 
     def before_step(self, _: object = None) -> None:
         """Take the current values. It can watch the time."""
-        if self._seen == (versions := [constant.version for constant in self._watched]):
+        if self.is_held or self._seen == (versions := [constant.version for constant in self._watched]):
             return
         self._seen, values = versions, self._evaluate()
         if not (finite := np.isfinite(values).all(1)).all():
@@ -108,6 +114,7 @@ class PointSources(Part):
         for index, setter in enumerate(self._setters):
             setter(sums[:, index].ravel())
         self._set_total((sums[:, 0] - sums[:, 1]).sum(1))
+        self._set_intake(sums[:, 1].sum(1))
 
     def tracer_flux(self, name: str, tracer: Function, available: Expression | float = 1) -> Expression:
         """What enters of a tracer. `available` is the share of an intake that finds water."""

@@ -1,10 +1,19 @@
 """The bed, the basins and the level at which their water starts, so that nothing leans on the datum."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ... import ExpressionLike, ExtrudedMesh, Function, FunctionSpace, Interpolant, Mesh, MeshError, extrude, sources_of
+from ... import (
+    ExpressionLike,
+    ExtrudedMesh,
+    Function,
+    FunctionSpace,
+    Interpolant,
+    Layers,
+    Mesh,
+    MeshError,
+    extrude,
+    sources_of,
+)
 from ...arrays import Floats, Ints
 from ...mesh.topology import connected_labels
 
@@ -53,13 +62,13 @@ def still_depth_of(bed: Function, rest: Function) -> Function:
 
 
 def prisms_of(
-    base: Mesh, layers: int | Sequence[float], depth: ExpressionLike | None, surface: Function | None = None
+    base: Mesh, layers: Layers, depth: ExpressionLike | None, surface: Function | None = None, moves: bool = False
 ) -> ExtrudedMesh:
-    """With a `surface` that is still to be set, their bed may lie above the datum."""
+    """With a `surface` that is still to be set, their bed may lie above the datum. If it `moves`, a corner may dry."""
     if surface is None:
         return extrude(base, layers, bed_of(base, depth))
     surface.values = _ABOVE_ANY_BED
-    mesh = extrude(base, layers, bed_of(base, depth), elevation=surface)
+    mesh = extrude(base, layers, bed_of(base, depth), elevation=surface, straight=surface.space.degree == 1 and moves)
     surface.values = 0
     return mesh
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import InputError, Mesh, Probe, cartesian, max_value
+from ... import InputError, LayerThickness, Mesh, Probe, cartesian, max_value
 from ...arrays import Floats
 from ...io.places import mesh_points
 
@@ -38,18 +38,18 @@ class Section:
             raise InputError(f"a section needs two or more places, each another than the last, not {places!r}.")
         mesh, ends, self._names = model.mesh, mesh_points(model.base, corners), list(model.tracers)
         points, normals = map(np.concatenate, zip(*(_leg(model.base, *leg) for leg in pairwise(ends))))
+        height = max_value(model.water_depth, 0)
         if mesh.extruded:
-            thicknesses = np.diff(mesh.fractions)[:, None]
-            fractions, shares = (
-                (mesh.fractions[:-1, None] + thicknesses * _POINTS).ravel(),
-                (thicknesses * _WEIGHTS).ravel(),
-            )
-            points = np.c_[np.repeat(points, len(shares), 0), np.tile(fractions, len(points))]
-            normals = (normals[:, None] * shares[:, None]).reshape(-1, 3)
-        transport = max_value(model.water_depth, 0) * cartesian(model.velocity[:2], model.base)
-        self._normals = normals
+            layers = (np.arange(mesh.layers)[:, None] + _POINTS).ravel()
+            points = np.c_[np.repeat(points, len(layers), 0), np.tile(layers, len(points))]
+            normals = (normals[:, None] * np.tile(_WEIGHTS, mesh.layers)[:, None]).reshape(-1, 3)
+            height *= LayerThickness(mesh) / (mesh.depth + mesh.elevation)
+        values, self._normals = (
+            [*(height * cartesian(model.velocity[:2], model.base)), *model.tracers.values()],
+            normals,
+        )
         self._probe = Probe(
-            [*transport, *model.tracers.values()], points, mesh=mesh, outside=np.nan, vertical="fraction"
+            values, points, mesh=mesh, outside=np.nan, vertical="layer" if mesh.extruded else "fraction"
         )
         if np.isnan(self._probe()).all():
             raise InputError(f"the section along {corners.tolist()} lies outside the mesh.")

@@ -27,9 +27,8 @@ class FlowMeter(BendMeter):
     ) -> None:
         u, eta, g, column = flow.velocity, flow.elevation, flow.gravity, max_value(flow.column, 0)
         weight = 1 if flow.mesh.extruded else column
-        super().__init__(
-            sampling, {**tracers, **others}, starts, basins, dict.fromkeys(tracers.values(), weight), [u, eta]
-        )
+        weights = dict.fromkeys(tracers.values(), weight * flow.wetness)
+        super().__init__(sampling, {**tracers, **others}, starts, basins, weights, [u, eta])
         self._flow, bend, change = flow, self.bend, self.change
         self._kinetic = self.summing([weight * inner(a, a) for a in (bend[u], change[u], u)], u)
         self._surface = self.summing([g * bend[eta] ** 2, g * change[eta] ** 2, bend[eta]], eta)

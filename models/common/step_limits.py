@@ -3,6 +3,8 @@
 The factors are measured: with them the true limit is 1.0 to 1.5 times the estimate, on stretched meshes too.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ... import (
@@ -13,7 +15,9 @@ from ... import (
     Form,
     Function,
     FunctionSpace,
+    LayerThickness,
     TestFunction,
+    as_expression,
     avg,
     dx,
     max_value,
@@ -47,14 +51,25 @@ class StepLimit:
         self._rates = Function(FunctionSpace(flow.mesh, "P0", vertical="L0" if flow.mesh.extruded else None), "rate")
         #: Times a flux through a face, or a rate in the cell, it is the cell's rate.
         self.share = TestFunction(self._rates) / (Constant(reach) * CellVolume(flow.mesh))
+        self._side_share, self._height = self.share, as_expression(1)
+        if flow.dries and flow.mesh.extruded:
+            # A prism that is about to fill has next to no volume, and its triangle stands for it.
+            self._side_share *= CellVolume(flow.mesh) / CellVolume(flow.mesh.base)
+            self._height = LayerThickness(flow.mesh)
         self.form = Form()
         self._flow, self._assemble = flow, Assembler(self.form)
 
     def add_signals(self, degree: int, across_faces: Expression, at_walls: Expression) -> None:
         """Speeds that cross the lateral faces."""
         factor, faces = advective_factor(degree), self._flow.faces(degree=1)
-        self.form += factor * across_faces * 2 * avg(self.share) * faces
-        self.form += factor * at_walls * self.share * self._flow.walls(degree=1)
+        self.form += factor * across_faces * 2 * avg(self._side_share) / avg(self._height) * faces
+        self.form += factor * at_walls * self._side_share / self._height * self._flow.walls(degree=1)
+
+    def add_inflow(self, degree: int, speed: Expression, tag: Any) -> None:
+        """A speed at which signals come in through an open boundary."""
+        self.form += (
+            advective_factor(degree) * speed * self._side_share / self._height * self._flow.walls(tag, degree=1)
+        )
 
     def add_rate(self, rate: Expression | float, degree: int | None = 1) -> None:
         """A source in the cells."""

@@ -1,7 +1,5 @@
 """The fields that the non-hydrostatic terms are written in, and the expressions that several terms share."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ... import (
@@ -13,6 +11,7 @@ from ... import (
     Function,
     FunctionSpace,
     InputError,
+    Layers,
     LayerThickness,
     Mesh,
     as_expression,
@@ -47,13 +46,14 @@ class Flow(FlowBase):
         gravity: Constant,
         reference_density: Constant,
         nonlinear: bool,
-        layers: int | Sequence[float],
+        layers: Layers,
         depth: ExpressionLike | None,
         rigid_lid: bool,
     ) -> None:
         super().__init__(base, gravity, reference_density, nonlinear)
         top = Function(FunctionSpace(base, "P1DG"), "top") if nonlinear and not rigid_lid else None
         self.mesh = mesh = prisms_of(base, layers, depth, top)
+        self.layers_level = getattr(layers, "level", None)
         check_layers_fit(mesh, _BYTES_A_PRISM)
         self.rigid_lid, self.depth, self.scalars = rigid_lid, mesh.depth, FunctionSpace(mesh, "P1", vertical="L1")
         self.velocity = Function(FunctionSpace(mesh, "P1", vertical="L1", components=3), "velocity")

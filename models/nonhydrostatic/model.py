@@ -19,6 +19,7 @@ from ... import (
     FunctionSpace,
     InputError,
     Interpolator,
+    Layers,
     Mesh,
     Solver,
     SolverError,
@@ -75,7 +76,7 @@ class NonHydrostatic(OceanModel):
         base: Mesh,
         *,
         depth: ExpressionLike | None = None,
-        layers: int | Sequence[float] = 10,
+        layers: Layers = 10,
         rigid_lid: bool = False,
         nonlinear: bool = True,
         tracers: Sequence[str] = (),
@@ -268,7 +269,9 @@ class NonHydrostatic(OceanModel):
     def _check_top_layer(self) -> None:
         """The mesh stays at rest, so tracers need the surface within its top layer."""
         if not self._fall:
-            fall = (self.mesh.elevation - self.elevation) / ((1 - self.mesh.fractions[-2]) * self._flow.column)
+            top = Function(FunctionSpace(self.base, "P1DG"), "top layer")
+            top.values = 1 - self.mesh.corner_fractions()[:, :, -2].ravel()
+            fall = (self.mesh.elevation - self.elevation) / (top * self._flow.column)
             self._fall = Interpolator(fall, Function(FunctionSpace(self.base, "P1DG"), "fall"))
         if self._fall().extremes()[1] > 1:
             place = place_of(self.base, int(self._fall().values.argmax()) // 3)

@@ -69,14 +69,24 @@ def test_a_given_profile_flows_in_and_keeps_a_uniform_tracer(level):
     def sheared(model):
         return 0.5 + 0.2 * fl.sin(fl.height(model.mesh) / 4), 0
 
-    boundaries = {"west": {"velocity": sheared, **level}, "east": {"elevation": 0}}
+    # The inflow grows with the level, which would feed a seiche that could not leave.
+    boundaries = {"west": {"velocity": sheared, **level}, "east": {"elevation": 0, "velocity": (0.356, 0)}}
     model = Baroclinic(fl.rectangle_mesh(4, 1, 400, 100), depth=10, layers=6, tracers=["one"], boundaries=boundaries)
     model.tracers["one"].interpolate(1)
-    model.advance(6000)
+    model.advance(3000)
     z = np.array([-9, -6, -1])
     assert model.velocity.at(np.c_[0 * z + 300, 0 * z + 40, z])[:, 0] == pytest.approx(
         0.5 + 0.2 * np.sin(z / 4), abs=0.01
     )
+    assert np.abs(model.tracers["one"].values - 1).max() < 1e-12
+
+
+def test_a_profile_that_follows_the_surface_needs_no_limiter():
+    west = {"velocity": lambda model: (0.5 + 0.2 * fl.sin(fl.height(model.mesh) / 4), 0), "elevation": 0}
+    base, boundaries = fl.rectangle_mesh(4, 1, 400, 100), {"west": west, "east": {"elevation": 0}}
+    model = Baroclinic(base, depth=10, layers=6, tracers=["one"], boundaries=boundaries, limiter=False, dt=1)
+    model.tracers["one"].interpolate(1)
+    model.advance(20)
     assert np.abs(model.tracers["one"].values - 1).max() < 1e-12
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from formlang.models import Baroclinic, Nudging, PointSource, Section, ShallowWater, TimeMean, Weather, teos10_density
 
 import formlang as fl
+from formlang.app.verification.checks import budget_drifts
 from formlang.mesh import partition
 
 
@@ -115,8 +116,30 @@ def hindcast():
     return found | {"drifts": drifts(ocean, start), "transport": Section(ocean, [(5e3, 0), (6e3, 8e3)])().forward}
 
 
+def flats():
+    """Drying in 3D, on layers that pinch out."""
+    base, t = fl.graded_rectangle_mesh(1500.0, 1e4, 8e3), fl.Constant(0.0)
+    x, _ = fl.SpatialCoordinate(base)
+    ocean = Baroclinic(
+        base,
+        depth=12 - x / 700,
+        layers=fl.hybrid_layers(2, [4, 8]),
+        tracers=["S"],
+        density=lambda S: 0.8 * S,
+        wetting_drying=True,
+        quadratic_drag=2.5e-3,
+        boundaries={"west": {"elevation": fl.sin(t / 1e3), "tracers": {"S": 30}}},
+        time=t,
+    )
+    ocean.tracers["S"].interpolate(30 - x / 1e3 - fl.exp(fl.height(ocean.mesh) / 5))
+    start = ocean.budgets()
+    ocean.advance(1500)
+    found = {name: field.values for name, field in ocean.fields.items()}
+    return found | {"drifts": np.array(list(budget_drifts(ocean, start).values()))}
+
+
 def everything():
-    works = transport, shallow, flood, slim, hindcast
+    works = transport, shallow, flood, slim, hindcast, flats
     return {f"{work.__name__} {name}": value for work in works for name, value in work().items()}
 
 

@@ -38,7 +38,7 @@ def test_ranks_agree_and_conserve(ranks, serial, tmp_path):
         if name.endswith("drifts"):
             assert np.abs(values).max() < 1e-12, name
         else:
-            tolerance = 1e-9 if name.startswith(("slim", "hindcast")) else 1e-12
+            tolerance = 1e-9 if name.startswith(("slim", "hindcast", "flats")) else 1e-12
             assert np.abs(values - serial[name]).max() <= tolerance * np.abs(serial[name]).max(), name
     assert np.abs(parallel["slim uniform"] - 1).max() < 1e-12
 

@@ -47,6 +47,7 @@ def samples():
     objects += [models.GenericLengthScale()]
     objects += [models.Gridded("sea.nc", "salinity"), models.Weather((0, 0), 10, 5, 0, 300)]
     objects += [models.TimeMean(ocean, c, "c"), models.Section(ocean, [(0, 0), (1, 1)])()]
+    objects += [fl.LevelPart(ocean.density)]
     return {type(sample).__name__: sample for sample in objects}
 
 

@@ -18,6 +18,7 @@ from .forcing import Forcing, stress_of_wind
 from .formulas import Formula
 from .friction import friction
 from .initial import InitialState
+from .layering import layers_of
 from .meshing import build_mesh
 from .resuming import FILM_SCHEME, keeps_film
 from .schema import CASE, MODELS
@@ -36,7 +37,7 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[OceanModel,
     """The model, and what gives the case's expressions their meaning. `checkpoint` is one that it will load."""
     kind = getattr(models, MODELS[case.model])
     forcing = Forcing(case, build_mesh(case, checkpoint))
-    forcing.depth = _depth(case, forcing)
+    forcing.depth = depth_of(case, forcing)
     keywords: dict[str, Any] = {"depth": forcing.depth, "time": forcing.time, "dt": case.duration("time.step")}
     keywords |= {"tracers": list(case.get("tracers", {})), "boundaries": drivers.boundaries(forcing)}
     for name, make in (("sources", drivers.sources), ("nudging", drivers.nudging)):
@@ -47,9 +48,8 @@ def build_model(case: Case, checkpoint: Path | None = None) -> tuple[OceanModel,
         keywords["scheme"] = scheme
     elif checkpoint and keeps_film(case, checkpoint):
         keywords["scheme"] = FILM_SCHEME
-    if (layers := case.get("mesh.layers")) is not None:
-        convert: Any = case.to_numbers if isinstance(layers, list) else case.to_count
-        keywords["layers"] = convert(layers, "mesh.layers")
+    if case.get("mesh.layers") is not None:
+        keywords["layers"] = layers_of(case)
     if case.get("physics.wind") is not None and case.get("physics.wind_stress") is not None:
         raise InputError("physics has both wind and wind_stress. Give one.")
     accepted = inspect.signature(kind).parameters
@@ -90,7 +90,8 @@ def _start(model: OceanModel, forcing: Forcing) -> None:
         field.interpolate([*as_vector(value), 0] if field.shape == (3,) else value)
 
 
-def _depth(case: Case, forcing: Forcing) -> Function:
+def depth_of(case: Case, forcing: Forcing) -> Function:
+    """At the vertices."""
     depth: Any = forcing.base.depth
     if case.get("mesh.depth") is not None:
         depth = forcing.value(case.get("mesh.depth"), "mesh.depth", gridded="depth")

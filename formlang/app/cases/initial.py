@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ... import Expression, ExpressionLike, Function, FunctionSpace, grad, max_value
-from ...io.cells import read_layer, write_layer
+from ...io.cells import read_layer
+from ...models.common.diagnostics import ColumnValue
 from ...models.common.ocean import OceanModel
 
 #: Simpson's rule, and its nodes in P2 on each face of a triangle.
@@ -34,14 +35,8 @@ class InitialState:
         mesh, velocity = self._model.mesh, self._model.velocity
         if not mesh.extruded:
             return velocity
-        nodal = Function(FunctionSpace(mesh, "P2DG", vertical="L2DG", components=2)).interpolate(velocity[:2])
-        total = sum(
-            share * np.einsum("cnlk,l->cnk", read_layer(nodal, layer), _SIMPSON)
-            for layer, share in enumerate(np.diff(mesh.fractions))
-        )
         mean = Function(FunctionSpace(self._base, "P2DG", components=2))
-        write_layer(mean, 0, np.expand_dims(total, 2))
-        return mean
+        return mean.interpolate(ColumnValue(self._model, velocity[:2])())
 
     def discharge(self, tag: Any) -> float:
         """What enters through a boundary, in m3/s."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import Expression, InputError, Mesh, Probe, conditional
 from ...arrays import Floats
+from ...models.baroclinic import Baroclinic
 from ...models.common.ocean import OceanModel
 from ...models.shallow_water import ShallowWater
 from ...models.shallow_water.flood import default_least_depth
@@ -29,7 +30,7 @@ def least_depth(case: Case, base: Mesh, *keys: str) -> float:
 class Land(NamedTuple):
     """A model with wetting and drying, and the depth up to which it counts as dry."""
 
-    model: ShallowWater
+    model: ShallowWater | Baroclinic
     least: float
 
     @property
@@ -40,7 +41,7 @@ class Land(NamedTuple):
 
 def land_of(case: Case, model: OceanModel) -> Land | None:
     """None, if the model cannot dry."""
-    if isinstance(model, ShallowWater) and model.wetting_drying:
+    if isinstance(model, ShallowWater | Baroclinic) and model.wetting_drying:
         return Land(model, least_depth(case, model.base, "output.dry_depth"))
     if case.get("output.dry_depth") is not None:
         raise InputError("output.dry_depth needs physics.wetting_drying = true.")

@@ -74,6 +74,7 @@ class Panel:
         if flood:
             shown.values *= np.isfinite(flood["arrival_time"].values)
         field = self._expression({name: +flood[name] for name in self._of_flood})
+        field = self._flattened(field, _is_layered(field))
         values, wet, ground = (
             read_layer(at_corners(value, base), 0)[..., 0, 0]
             for value in (conditional(shown > 0, field, 0), shown, -model.depth)
@@ -90,10 +91,11 @@ class Panel:
 
     def draw(self, axes: Any) -> None:
         """All processes call it, and only the first has axes."""
-        if self._land or self._of_flood:
+        is_map = self._depth is None and not {"section", "profile"} & set(self._places)
+        if (self._land and is_map) or self._of_flood:
             return self._draw_with_land(axes)
         model, field, places = self._model, self._expression({}), self._places
-        layered = any(source.mesh and source.mesh.extruded for source in sources_of(field))
+        layered = _is_layered(field)
         cut, place = None, "depth mean" if layered else ""
         if "section" in places:
             cut = diagnostics.vertical_section(model, field, places["section"][:2], places["section"][2:])
@@ -145,6 +147,10 @@ class Picture:
                 figure.delaxes(spare)
             figure.suptitle(plots.plain(f"{self._name} at {_moment(t)}"))
             plots.save(figure, path)
+
+
+def _is_layered(field: Expression) -> bool:
+    return any(source.mesh and source.mesh.extruded for source in sources_of(field))
 
 
 def _moment(t: float) -> str:

@@ -24,7 +24,7 @@ KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "number": ((*_NUMBER, str), "a number, or an expression of the parameters"),
     "numbers": ((list,), "a list of numbers"),
     "names": ((list,), "a list of names"),
-    "layers": ((int, str, list), "a count, or a list of fractions from 0 (bed) to 1 (surface)"),
+    "layers": ((int, str, list, dict), "a count, a list of fractions from 0 (bed) to 1 (surface), or a layers table"),
     "duration": ((*_NUMBER, str), 'seconds, text such as "3 h" or "1 day", or an expression of the parameters'),
     "date": ((object,), 'a date such as "2020-01-31 12:00"'),
     "formula": ((*_NUMBER, str), "a number or an expression"),
@@ -89,6 +89,18 @@ _FRICTION = {
 }
 
 
+_LAYERS = {
+    "kind": Key("text", "The grid.", allowed=("stretched", "z", "hybrid")),
+    "count": Key("number", "The layers: in the deepest column, or in a hybrid grid those that follow the bed."),
+    "depths": Key("numbers", "Those of level interfaces, in m below the surface."),
+    "top": Key("number", "With a count of z-levels, the top one's thickness in m. They grow from it."),
+    "surface": Key("number", "How far stretched layers crowd to the surface; 5 by default."),
+    "bottom": Key("number", "And to the bed; 1 by default."),
+    "critical_depth": Key("number", "They are even in far less water than this; 50 m by default."),
+    "level": Key("number", "The height of the surface at rest; by default a number in `initial.elevation`, or 0."),
+}
+
+
 def _field(meaning: str, kind: str = "field") -> Key:
     return Key(kind, meaning, FORCING)
 
@@ -129,7 +141,7 @@ _MESH = {
     "periodic": Key("text", "The directions in which a rectangle repeats.", allowed=("x", "y", "xy")),
     "depth": _field("The depth in m, positive down; by default the mesh file's."),
     "minimum_depth": Key("number", "Shallower nodes are deepened to this, in m."),
-    "layers": Key("layers", "The layers of a 3D model."),
+    "layers": Key("layers", "The layers of a 3D model.", _LAYERS),
 }
 _TURBULENCE = {
     "closure": Key("text", "The constants to start from; k-epsilon by default.", allowed=tuple(TURBULENCE)),
@@ -181,13 +193,16 @@ _PHYSICS = {
     "limiter": Key("flag", "False lets tracers leave their bounds."),
     "pair": Key("text", 'The elements of the velocity and the elevation, as "P1DG-P2" (2D).'),
     "flux": Key("text", "The interface values (2D).", allowed=("riemann", "centred")),
-    "wetting_drying": Key("flag", "Let land flood and dry (2D)."),
+    "wetting_drying": Key("flag", "Let land flood and dry."),
     "conservative": Key("flag", "The conservation form, with local steps (2D); by default wherever it applies."),
     "film": Key("number", "With an implicit scheme, the depth in m below which water is drying (2D); 0.1 by default."),
     "degree": Key("number", "1 or 2 (3D)."),
     "gamma": Key("number", 'The Lax-Friedrichs speed in m/s, or "auto" (3D).'),
     "implicit_coriolis": Key("flag", "Take the Coriolis force implicitly (3D)."),
-    "implicit_vertical_advection": Key("flag", "Take vertical advection implicitly (3D)."),
+    "implicit_vertical_advection": Key("flag", "Make it implicit everywhere, and not only where it must be (3D)."),
+    "pressure_correction": Key(
+        "flag", "Take out the force that sloping layers find in level water; on by default (3D)."
+    ),
     "rigid_lid": Key("flag", "Hold the surface still (non-hydrostatic)."),
     "horizontal_coriolis": Key(
         "formula", 'The northward part of the rotation in 1/s, or "latitude" (non-hydrostatic).'

@@ -151,10 +151,10 @@ class ProfileWriter(SeriesWriter):
         super().__init__(stations.path.with_name("profiles.csv"), "output.stations", names, columns)
         self._changing = [lambda: model.vertical_velocity, *(each.value for each in mixing.values())]  # type: ignore[attr-defined]
         w, *others = (value() for value in self._changing)
-        middles = (model.mesh.fractions[1:] + model.mesh.fractions[:-1])[::-1] / 2
+        middles = np.arange(layers)[::-1] + 0.5
         points = np.c_[np.repeat(stations.points, layers, 0), np.tile(middles, len(stations.points))]
         values = [height(model.mesh), *model.velocity.geographic()[:2], w, *model.tracers.values(), *others]
-        self._probe = Probe(values, points, vertical="fraction")
+        self._probe = Probe(values, points, outside=np.nan, vertical="layer")
 
     def values(self) -> np.ndarray:
         for update in self._changing:

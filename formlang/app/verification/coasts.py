@@ -167,8 +167,9 @@ def annulus_checks() -> list[Check]:
     ]
 
 
-def _shinnecock() -> list[Check]:
-    case = _case(
+def shinnecock_case() -> Case:
+    """As in ADCIRC's test suite."""
+    return _case(
         "shinnecock/fort.14",
         mesh={"file": "fort.14"},
         physics={"coriolis": "latitude", "viscosity": 5, "quadratic_drag": 0.0025, "wetting_drying": True}
@@ -177,8 +178,11 @@ def _shinnecock() -> list[Check]:
         time={"end": "48 h"},
         output={"every": "2 h", "stations": "stations.csv", "paraview": False},
     )
+
+
+def _shinnecock() -> list[Check]:
     with tempfile.TemporaryDirectory() as folder:
-        Run(case, Path(folder)).execute(progress=False)
+        Run(shinnecock_case(), Path(folder)).execute(progress=False)
         errors = shinnecock_errors(Path(folder) / "stations.csv")
     # Thetis on this mesh differs from ADCIRC by 5.3 cm at worst, and by 3.8 cm on average.
     checks = [Check(f"{name}: RMS difference on day 2 (m)", error, "0", high=0.06) for name, error in errors.items()]
