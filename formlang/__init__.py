@@ -7,10 +7,11 @@ import sympy as _sympy
 from . import moved
 from .compiler.toolchain import has_compiler
 from .errors import CompileError, FormError, FormlangError, InputError, MeshError, SolverError
-from .io.harmonics import harmonic_analysis
+from .io.harmonics import harmonic_analysis, predict_tide
 from .io.meshes import read_mesh
 from .io.paraview import write_vtu
 from .io.polygons import in_polygon
+from .io.series import read_series
 from .language.algebra import Identity, as_matrix, as_vector, cross, dot, inner, outer, perp, sym, tr, transpose
 from .language.branches import absolute, conditional, max_value, min_value
 from .language.calculus import Dt, div, div_h, dz, grad, grad_h, grad_layer
@@ -105,8 +106,8 @@ __all__ = [
     "extrude", "fast", "generate_c", "grad", "grad_h", "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh",
     "graded_sphere_mesh", "half_jump", "harmonic_analysis", "has_compiler", "height", "hybrid_layers",
     "icosahedral_mesh", "implicit", "in_polygon", "inner", "jump", "latitude", "log", "longitude", "max_value",
-    "min_value", "minus", "outer", "perp", "pi", "plus", "profile", "reaction", "read_mesh", "rectangle_mesh",
-    "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of", "split_time_derivatives", "sqrt",
-    "stretched_layers", "sym", "tan", "tangent", "tanh", "tendency", "tr", "transpose", "upwind", "world", "write_vtu",
-    "z_levels",
+    "min_value", "minus", "outer", "perp", "pi", "plus", "predict_tide", "profile", "reaction", "read_mesh",
+    "read_series", "rectangle_mesh", "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of",
+    "split_time_derivatives", "sqrt", "stretched_layers", "sym", "tan", "tangent", "tanh", "tendency", "tr",
+    "transpose", "upwind", "world", "write_vtu", "z_levels",
 ]  # fmt: skip

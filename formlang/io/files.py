@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,9 @@ def flush(path: Path) -> None:
     """Wait until a file's content would survive a loss of power."""
     with path.open("rb") as written:
         os.fsync(written.fileno())
+
+
+_FORMULA = re.compile(r"'*(?![+-]?[\d.]+(e[+-]?\d+)?$)[=+\-@\t\r]")
 
 
 @contextmanager
@@ -31,10 +35,16 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
-    """Rows as UTF-8 text."""
+    """Rows as UTF-8 text. A name that a spreadsheet would run as a formula gets an apostrophe before it."""
+    rows = ([f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
+
+
+def as_written(cell: str) -> str:
+    """A name from such a file, without that apostrophe."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 def write_whole(path: Path, content: bytes) -> None:

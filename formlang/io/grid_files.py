@@ -1,42 +1,99 @@
 """One variable of one NetCDF file, on a rectilinear grid that may have levels, at a fixed set of points."""
 
 import re
-from datetime import datetime, timedelta
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..mesh.data import lonlat_to_sphere
+from . import crs as systems
+from .gaps import usual_gaps
 from .grid_weights import AxisWeights, GridWeights
-from .netcdf import METRES, attribute, axis_of, open_dataset, unit_factor, units_of, values_of, variables_along
+from .netcdf import (
+    METRES,
+    attribute,
+    axis_of,
+    crs_of,
+    metres_along,
+    times_of,
+    unit_factor,
+    units_of,
+    values_of,
+    variables_along,
+)
 from .quantities import QUANTITIES, conversion
+from .rasters import open_grid
 from .text import FilePath
-from .times import SECONDS
 
 #: Values of the sea are looked for this many grid points beyond the mesh, to fill land with.
 _MARGIN = 10
+#: ERA5 has its final and its early values along this. A record has one or the other.
+_VERSIONS = "expver"
 _REMEDY = ", or set extrapolate to take the nearest values"
+
+
+class Reading(NamedTuple):
+    """Where and how a grid is read: see `GriddedField`."""
+
+    points: Floats
+    lonlat: bool
+    mesh_crs: str | None
+    crs: str | None
+    units: str | None
+    extrapolate: bool
+
+    def open(self, path: FilePath) -> Any:
+        """A context that gives the file."""
+        return open_grid(path, self.lonlat or bool(self.mesh_crs), self.crs)
+
+    def on_grid(self, path: FilePath, degrees: bool, crs: str | None, standard_name: str) -> tuple[Floats, Any]:
+        """The points in a grid's coordinates, and the turn of its vectors. Planes that name no system are alike."""
+        if (degrees and self.lonlat) or not (degrees or self.lonlat or crs or self.mesh_crs):
+            return self.points, 1
+        own = self.mesh_crs or crs
+        if not (degrees or crs or self.mesh_crs) or not (self.lonlat or own):
+            grid, mesh = ("x and y", "longitude and latitude")[:: -1 if degrees else 1]
+            raise InputError(
+                f"{path} is a grid in {grid}, but the mesh is in {mesh}. Set {'mesh.crs' if degrees else 'its crs'}."
+            )
+        lonlat = self.points if self.lonlat else systems.to_lonlat(str(own), self.points)
+        turn = 1 if self.lonlat else systems.east_on(str(own), lonlat)
+        if degrees:
+            return lonlat, turn
+        crs = str(crs or own)
+        is_true = re.search("eastward|northward", standard_name)
+        return systems.to_plane(crs, lonlat), turn if is_true else turn / systems.east_on(crs, lonlat)
+
+
+class _WithUnits:
+    """Stands for a variable whose units the user has given."""
+
+    def __init__(self, variable: Any, units: str) -> None:
+        self.name, self.ncattrs, self.getncattr = variable.name, lambda: ["units"], lambda _: units
 
 
 class GridFile:
     """The arguments are those of `GriddedField`. A variable of the sea is filled where the file has none."""
 
-    def __init__(
-        self, path: FilePath, dataset: Any, name: str, quantity: str, points: Floats, lonlat: bool, extrapolate: bool
-    ) -> None:
+    def __init__(self, path: FilePath, dataset: Any, name: str, quantity: str, reading: Reading) -> None:
         self.path, self.name, self._quantity, variable = path, name, QUANTITIES[quantity], dataset[name]
-        self._points, self._lonlat, self._extrapolate, self._title = points, lonlat, extrapolate, quantity
-        self.factor, self._offset = conversion(variable, self._quantity, path)
-        self.units, axes = units_of(variable), _axes(path, dataset, variable, lonlat, self._quantity.marine)
+        self._extrapolate, self._title, self._reading = reading.extrapolate, quantity, reading
+        stated = _WithUnits(variable, reading.units) if reading.units else variable
+        self.factor, self._offset = conversion(stated, self._quantity, path)
+        axes, self._lonlat = _axes(path, dataset, variable, reading.lonlat, self._quantity.marine)
+        self.units, crs = units_of(stated), None if self._lonlat else reading.crs or crs_of(dataset, variable)
+        #: What multiplies x + i y of a vector in the file, to give it along the mesh's own axes.
+        self._points, self.turn = reading.on_grid(path, self._lonlat, crs, attribute(variable, "standard_name"))
         self._dimensions = {role: axis.dimensions[0] for role, axis in axes.items()}
         #: The dates or the seconds of the records; none if the file does not say.
-        self.times = _times(path, axes["time"]) if "time" in axes else []
+        self.times = times_of(path, axes["time"]) if "time" in axes else []
         depths = _depths(path, axes["z"]) if "z" in axes else np.zeros(1)
         #: The depths of the levels in m, from the top.
         self.levels, self._order = np.sort(depths), np.argsort(depths)
-        self._axes = [values_of(axes[role]) * METRES.get(units_of(axes[role]), 1.0) for role in "xy"]
+        self._axes = [values_of(axes[role]) * metres_along(axes[role], crs, path) for role in "xy"]
         self._x, self._y = self._locate([axes[role].name for role in "xy"])
         self._weights = GridWeights(self._x, self._y)
         #: Which grid points were missing in the last record, and where each takes its value from.
@@ -44,14 +101,14 @@ class GridFile:
 
     def check(self, records: list[int]) -> None:
         """Refuse those that cannot be used."""
-        with open_dataset(self.path) as dataset:
+        with self._reading.open(self.path) as dataset:
             for record in records:
                 if np.isnan(window := self._window(dataset, record)).any() and not self._quantity.marine:
                     self._unfilled(window[0], record)
 
     def columns(self, record: int) -> Floats:
         """The values as (point, level)."""
-        with open_dataset(self.path) as dataset:
+        with self._reading.open(self.path) as dataset:
             window = self._window(dataset, record)
         if not self._quantity.marine:
             return self._unfilled(window[0], record)[:, None]
@@ -59,7 +116,7 @@ class GridFile:
 
     def bed(self) -> Floats:
         """The depth at the points down to which the first record has values, and zero on land."""
-        with open_dataset(self.path) as dataset:
+        with self._reading.open(self.path) as dataset:
             counts = np.isfinite(self._window(dataset, 0)).sum(0)
         levels = self.levels
         last = levels[-1] + (levels[-1] - levels[-2]) / 2 if len(levels) > 1 else max(2 * levels[0], 1)
@@ -89,9 +146,14 @@ class GridFile:
         """The part of the grid that the points need, as (level, y, x)."""
         variable, along = dataset[self.name], self._dimensions
         ranges = {along.get("z"): slice(None), along["y"]: self._y.window, along["x"]: self._x.window}
+        ranges = ({_VERSIONS: slice(None)} if _VERSIONS in variable.dimensions else {}) | ranges
         chosen = tuple({along.get("time"): record, **ranges}.get(name, 0) for name in variable.dimensions)
         kept = [name for name in variable.dimensions if name in ranges]
         window = values_of(variable, chosen).transpose([kept.index(name) for name in ranges if name])
+        if _VERSIONS in ranges:
+            window = reduce(lambda first, later: np.where(np.isnan(first), later, first), window)
+        if self._quantity.units:
+            window[usual_gaps(window)] = np.nan
         window = window.reshape(-1, *window.shape[-2:])[self._order] * self.factor + self._offset
         place, (least, most) = f"{self.path}: record {record + 1} of {self.name!r}", self._quantity.possible
         if self._quantity.marine and np.isnan(window[0]).all():
@@ -145,8 +207,11 @@ def _is_vertical(variable: Any) -> bool:
     return bool(marked or re.fullmatch(r"depth.*|z|lev(els?)?|nav_lev|st_ocean", variable.name.lower()))
 
 
-def _axes(path: FilePath, dataset: Any, variable: Any, lonlat: bool, layered: bool) -> dict[str, Any]:
-    """The coordinate variables "x" and "y"; and "time" and, if it may be `layered`, "z", where it has them."""
+def _axes(path: FilePath, dataset: Any, variable: Any, lonlat: bool, layered: bool) -> tuple[dict[str, Any], bool]:
+    """The coordinate variables "x" and "y"; and "time" and, if it may be `layered`, "z", where it has them.
+
+    The first two are of the mesh's kind if there are such, and the flag says whether they are in degrees.
+    """
     roles = ({"lon": "x", "lat": "y"} if lonlat else {"x": "x", "y": "y"}) | {"time": "time"}
     axes: dict[str, Any] = {}
     kinds = set()
@@ -160,17 +225,16 @@ def _axes(path: FilePath, dataset: Any, variable: Any, lonlat: bool, layered: bo
                 break
     if "x" not in axes or "y" not in axes:
         if kinds >= ({"x", "y"} if lonlat else {"lon", "lat"}):
-            grid, mesh = ("x and y", "longitude and latitude") if lonlat else ("longitude and latitude", "x and y")
-            raise InputError(f"{path} is a grid in {grid}, but the mesh is in {mesh}. Convert one of them.")
+            return _axes(path, dataset, variable, not lonlat, layered)
         raise InputError(
             f"{path}: {variable.name!r} has no one-dimensional coordinates for longitude and latitude, or x and y. "
             "Interpolate a curvilinear or rotated grid to a regular one first."
         )
     used = {axis.dimensions[0] for axis in axes.values()}
     for dimension, size in zip(variable.dimensions, variable.shape):
-        if size == 0 or (dimension not in used and size != 1):
+        if size == 0 or (dimension not in (*used, _VERSIONS) and size != 1):
             raise InputError(f"{path}: {variable.name!r} has {size} entries along {dimension!r}. It needs one.")
-    return axes
+    return axes, lonlat
 
 
 def _depths(path: FilePath, variable: Any) -> Floats:
@@ -184,32 +248,3 @@ def _depths(path: FilePath, variable: Any) -> Floats:
     if is_height or not (depths >= 0).all() or len(np.unique(depths)) < len(depths):
         raise InputError(f"{title} must be different depths below the surface.")
     return depths
-
-
-def _times(path: FilePath, variable: Any) -> list[Any]:
-    """A single record that has no usable time holds at all times."""
-    import netCDF4
-
-    values, units = values_of(variable), attribute(variable, "units")
-    if units.lower() in SECONDS:
-        times = list(values * SECONDS[units.lower()])
-    calendar = attribute(variable, "calendar").lower() or "standard"
-    try:
-        if not (np.isfinite(values).all() and (np.diff(values) > 0).all()):
-            raise InputError(f"{path}: the times in {variable.name!r} must increase, with none missing.")
-        if units.lower() not in SECONDS:
-            # Days stored as floats miss the whole second by microseconds.
-            times = [
-                datetime(*m.timetuple()[:6]) + timedelta(seconds=round(m.microsecond / 1e6, 3))
-                for m in np.asarray(netCDF4.num2date(values, units, calendar)).flat
-            ]
-    except (InputError, ValueError, OverflowError, TypeError) as fault:
-        if len(values) == 1:
-            return []
-        if isinstance(fault, InputError):
-            raise
-        raise InputError(
-            f"{path}: the times in {variable.name!r}, with units {units!r} and the {calendar} calendar, are no real "
-            f'dates ({fault}). Use units such as "hours since 2020-01-01".'
-        ) from None
-    return times

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, choices
-from .grid_files import GridFile
+from .grid_files import GridFile, Reading
 from .netcdf import attribute, bed_direction_of, open_dataset
 from .notices import notice
 from .quantities import HOUR, OF_THE_HOUR_BEFORE, QUANTITIES, find_variable, grids_of
@@ -60,6 +60,8 @@ class GriddedField:
     extrapolate: take the nearest value at points outside the grid or among its missing values.
     positive: "up" or "down", the direction in which a bathymetry counts.
     longest_gap: in seconds, between two records. By default none may be missing between files, or of the sea.
+    mesh_crs: the coordinate system of points in metres. Vectors are turned to its axes.
+    crs, units: those of the files, in place of what they state.
     """
 
     def __init__(
@@ -74,6 +76,9 @@ class GriddedField:
         extrapolate: bool = False,
         positive: str | None = None,
         longest_gap: float | None = None,
+        mesh_crs: str | None = None,
+        crs: str | None = None,
+        units: str | None = None,
     ) -> None:
         quantity = "air_pressure" if quantity == "pressure" else quantity
         if quantity not in QUANTITIES:
@@ -93,7 +98,8 @@ class GriddedField:
         #: For each point, the depths to interpolate the levels to. With None, a variable has no levels.
         self._depths: Floats | None = None
         self._bed_of_the_sea = False
-        found = [self._find(component, name, lonlat, extrapolate, positive) for component, name in enumerate(names)]
+        reading = Reading(self._points, lonlat, mesh_crs, crs, units, extrapolate)
+        found = [self._find(component, name, reading, positive) for component, name in enumerate(names)]
         series = [self._in_order(files, start) for files in found]
         #: The times of the records, or None for a field that is constant in time; and each component's records.
         self.time, self._records = series[0][0], [records for _, records in series]
@@ -149,6 +155,9 @@ class GriddedField:
             # The stages of a step go back and forth over one record's time, so three are kept.
             self._cached = {other: kept for other, kept in self._cached.items() if abs(other - index) <= 2}
             parts = [self._sample(*records[index]) for records in self._records]
+            if len(parts) == 2:
+                turned = ((parts[0] + 1j * parts[1]).T * self._records[0][index][0].turn).T
+                parts = [turned.real, turned.imag]
             self._cached[index] = parts[0] if len(parts) == 1 else np.stack(parts, -1)
         return self._cached[index]
 
@@ -162,13 +171,11 @@ class GriddedField:
         above, below = (np.take_along_axis(columns, end(place).astype(int), 1) for end in (np.floor, np.ceil))
         return above + place % 1 * (below - above)
 
-    def _find(
-        self, component: int, given: str | None, lonlat: bool, extrapolate: bool, positive: str | None
-    ) -> list[GridFile]:
+    def _find(self, component: int, given: str | None, reading: Reading, positive: str | None) -> list[GridFile]:
         """The files that have a component."""
         files, quantity, others = [], self._quantity, dict[str, Any]()
         for path in self._paths:
-            with open_dataset(path) as dataset:
+            with reading.open(path) as dataset:
                 others |= (grids := grids_of(dataset))
                 name, kind = given or find_variable(path, grids, quantity, component), quantity
                 if quantity == "depth" and (layered := [key for key, item in grids.items() if item.ndim == 4]):
@@ -176,14 +183,15 @@ class GriddedField:
                     self._bed_of_the_sea = name in layered and dataset[name].shape[1] > 1
                     kind = "tracer" if self._bed_of_the_sea else quantity
                 if name in grids:
-                    files.append(file := GridFile(path, dataset, str(name), kind, self._points, lonlat, extrapolate))
+                    files.append(file := GridFile(path, dataset, str(name), kind, reading))
                     self._settle(file, dataset[name], positive)
         if not files and given:
             raise InputError(f"{self.source} has no gridded variable {given!r}. {choices(given, others)}")
         if not files:
             part = ("eastward ", "northward ")[component] * (len(QUANTITIES[quantity].components) - 1)
+            advice = "List the files of both components, or set variable" if component else "Set variable"
             raise InputError(
-                f"{self.source}: no variable could be the {part}{quantity}. Set variable. {choices('', others)}"
+                f"{self.source}: no variable could be the {part}{quantity}. {advice}. {choices('', others)}"
             )
         return files
 

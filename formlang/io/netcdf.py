@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FormlangError, InputError
+from .crs import is_geographic, metres_a_unit, of_grid_mapping
 from .text import FilePath, read_bytes
+from .times import SECONDS
+from .units import conversion_to, kind_of
+from .zones import parse_zone
 
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 METRES = {
@@ -21,6 +26,9 @@ METRES = {
     "cm": 0.01,
     "mm": 0.001,
 }
+_EPOCH = re.compile(
+    r"\s*(\w+)\s+since\s+(-?\d+-\d+-\d+)(?:[T\s]+(\d+)(?::(\d+)(?::(\d+(?:\.\d*)?))?)?)?\s*(.*?)\s*", re.IGNORECASE
+)
 _DOWN_NAMES = r"(.*_)?(depth|bathymetry|bathy|deptho)|h|bathy_?met(er|ry)"
 _UP_NAMES = r"(.*_)?(z|altitude|topo|topography|bed_?level|bottom)|bed_elevation|elevation|band1"
 
@@ -134,8 +142,74 @@ def unit_factor(
     units = units_of(variable)
     compact = re.sub(r"[\s*^._]", "", units)
     if compact and compact not in factors:
+        kind = kind_of(next(iter(factors)))
+        if (
+            kind
+            and kind != "temperature"
+            and (conversion := conversion_to(attribute(variable, "units") or units, kind))
+        ):
+            return conversion[0]
         raise error(
             f"{source}: {variable.name!r} has the units {units!r}, which are not known here. "
             f"Convert it to {next(iter(factors))}."
         )
     return factors.get(compact, 1.0)
+
+
+def metres_along(axis: Any, crs: str | None, source: object, error: type[FormlangError] = InputError) -> float:
+    """What turns a coordinate into metres; one for degrees. With no units of its own it has those of its system."""
+    if axis_of(axis) in ("lon", "lat"):
+        return 1.0
+    if units_of(axis) in ("", "1", "-", "none") or units_of(axis).startswith("deg"):
+        return metres_a_unit(crs) if crs and not is_geographic(crs) else 1.0
+    return unit_factor(axis, METRES, source, error)
+
+
+def crs_of(dataset: Any, variable: Any) -> str | None:
+    """The coordinate system of a variable: that of its grid mapping, or of the file's only one."""
+    marks = {"grid_mapping_name", "crs_wkt", "spatial_ref", "epsg", "EPSG_code"}
+    mappings = {name: item for name, item in dataset.variables.items() if marks & set(item.ncattrs())}
+    named = [
+        item for name, item in mappings.items() if name in re.split(r"[\s:]+", attribute(variable, "grid_mapping"))
+    ]
+    chosen = named or (list(mappings.values()) if len(mappings) == 1 else [])
+    return of_grid_mapping({key: chosen[0].getncattr(key) for key in chosen[0].ncattrs()}) if chosen else None
+
+
+def times_of(path: FilePath, variable: Any, ordered: bool = True) -> list[Any]:
+    """Seconds, or dates in UTC. A single record that has no usable time holds at all times."""
+    values, units = values_of(variable), attribute(variable, "units")
+    calendar = attribute(variable, "calendar").lower() or "standard"
+    try:
+        if not (np.isfinite(values).all() and ((np.diff(values) > 0).all() or not ordered)):
+            raise InputError(f"{path}: the times in {variable.name!r} must increase, with none missing.")
+        if units.lower() in SECONDS:
+            return (values * SECONDS[units.lower()]).tolist()
+        return _dates(values, units, calendar, str(path))
+    except (InputError, ValueError, OverflowError, TypeError) as fault:
+        if len(values) == 1 and ordered:
+            return []
+        if isinstance(fault, InputError):
+            raise
+        raise InputError(
+            f"{path}: the times in {variable.name!r}, with units {units!r} and the {calendar} calendar, are no real "
+            f'dates ({fault}). Use units such as "hours since 2020-01-01".'
+        ) from None
+
+
+def _dates(values: Floats, units: str, calendar: str, source: str) -> list[datetime]:
+    """The library drops most zones, and an hour that has no minutes, so it gets only the day."""
+    import netCDF4
+
+    if not (epoch := _EPOCH.fullmatch(units)):
+        raise ValueError("they name no date")
+    step, day, hour, minute, second, zone = epoch.groups()
+    shift = timedelta(hours=int(hour or 0), minutes=int(minute or 0), seconds=float(second or 0))
+    if (offset := parse_zone(zone or "UTC", source).utcoffset(None)) is None:
+        raise ValueError("their zone is no fixed one")
+    shift -= offset
+    moments = np.asarray(netCDF4.num2date(values, f"{step} since {day}", calendar)).ravel() + shift
+    if calendar == "julian":
+        moments = np.array([moment.change_calendar("proleptic_gregorian") for moment in moments])
+    # Days stored as floats miss the whole second by microseconds.
+    return [datetime(*m.timetuple()[:6]) + timedelta(seconds=round(m.microsecond / 1e6, 3)) for m in moments]

@@ -1,6 +1,8 @@
 """Maps, sections and curves as pictures, with no display needed."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,14 @@ _MAPS = {
     "greatest_speed": "magma",
     "arrival_time": "plasma",
 }
+_UNITS = dict.fromkeys(("elevation", "depth", "highest_level", "greatest_depth"), "m") | {"arrival_time": "s"}
+_UNITS |= dict.fromkeys(("u", "v", "w", "speed", "greatest_speed"), "m/s") | {"vorticity": "1/s", "density": "kg/m3"}
+_UNITS |= dict.fromkeys(("vertical_viscosity", "vertical_diffusivity"), "m2/s") | {
+    "tke": "m2/s2",
+    "dissipation": "W/kg",
+}
+#: More stations than this are marked without their names.
+_MOST_NAMES = 20
 #: From the lowest dry land to the highest.
 _LAND = ("#d8c9a3", "#7d6b4a")
 
@@ -43,6 +53,38 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def with_unit(name: str) -> str:
+    """A quantity's name with its unit, if that is known."""
+    unit = _UNITS.get(re.sub("^(time_mean_)?(surface_|bed_|depth_mean_)?", "", name))
+    return f"{name} ({unit})" if unit else name
+
+
+def moment(t: float, start: Any = None) -> str:
+    """A time as a title gives it: a date, if there is one at time 0."""
+    if start:
+        return f"{start + timedelta(seconds=round(t)):%Y-%m-%d %H:%M:%S} UTC".replace(":00 UTC", " UTC")
+    if t >= 2 * 86400:
+        return f"{t / 86400:.3g} days"
+    if t >= 3600:
+        return f"{t / 3600:.3g} h"
+    return f"{t / 60:.3g} min" if t >= 600 else f"{t:.3g} s"
+
+
+def on_the_clock(seconds: Any, start: Any) -> Any:
+    """Times as an axis has them: dates, or with no `start` hours."""
+    return np.datetime64(start) + np.rint(1e3 * seconds).astype("timedelta64[ms]") if start else seconds / 3600
+
+
+def draw_in_time(axes: Any, curves: Mapping[str, tuple[Any, Any]], label: str, start: Any) -> None:
+    """One named line for each (seconds, values)."""
+    from matplotlib.dates import ConciseDateFormatter
+
+    timed = {name: (on_the_clock(times, start), values) for name, (times, values) in curves.items()}
+    draw_curves(axes, timed, ("date (UTC)" if start else "time (h)", label))
+    if start and curves:
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+
+
 def colours(name: str, values: Floats) -> dict[str, Any]:
     """A diverging map about zero for what has both signs, else a sequential one that suits the quantity."""
     finite = values[np.isfinite(values)]
@@ -64,11 +106,14 @@ def draw_map(
     quantity: str = "",
     ground: Floats | None = None,
     window: Sequence[float] | None = None,
+    stations: Mapping[str, Sequence[float]] | None = None,
+    among: Floats | None = None,
 ) -> float:
     """Colour triangles by their (triangle, corner) values. Returns the axes' unit, in those of the points.
 
     The colours suit the `quantity`, by default the name. With the `ground`'s height at the corners, a NaN is dry land.
-    `window` is the west, east, south and north of the part to show.
+    `window` is the west, east, south and north of the part to show. The colours span the values `among`, by default
+    those shown.
     """
     unit = 1e3 if not degrees and np.ptp(points, axis=0).max() > 5e3 else 1.0
     xy = points[triangles] / unit
@@ -86,13 +131,19 @@ def draw_map(
         _shade(axes, np.dstack([xy, ground])[land], cmap=LinearSegmentedColormap.from_list("land", _LAND))
         water = np.concatenate([water, _wet_parts(xy[land], corners[land])])
     if len(water):
-        image = _shade(axes, water, **colours(quantity or name, water[..., 2]))
-        axes.figure.colorbar(image, ax=axes, label=plain(name), shrink=0.85)
+        image = _shade(axes, water, **colours(quantity or name, water[..., 2] if among is None else among))
+        axes.figure.colorbar(image, ax=axes, label=plain(with_unit(name)), shrink=0.85)
     across = "km" if unit > 1 else "m"
     labels = ("longitude", "latitude") if degrees else (f"x ({across})", f"y ({across})")
     width, height = frame[1] - frame[0]
     aspect = 1 / np.cos(np.radians((frame if window else xy)[..., 1].mean())) if degrees else 1.0
     axes.set(xlabel=labels[0], ylabel=labels[1], facecolor="0.85", aspect=aspect if width < 8 * height else "auto")
+    for title, (x, y) in (stations or {}).items():
+        place = np.array([x - 360 * np.round((x - frame[:, 0].mean()) / 360) if degrees else x, y]) / unit
+        if ((place >= frame[0]) & (place <= frame[1])).all():
+            axes.plot(*place, "o", markersize=4, markerfacecolor="w", markeredgecolor="k")
+            if len(stations or ()) <= _MOST_NAMES:
+                axes.annotate(plain(title), place, (4, 3), textcoords="offset points", fontsize="x-small")
     axes.margins(0)
     axes.locator_params(axis="x", nbins=6)
     if window:
@@ -122,13 +173,13 @@ def draw_grid(axes: Any, x: Floats, y: Floats, values: Floats, name: str, labels
     style = colours(name, values)
     levels = np.linspace(style.pop("vmin"), style.pop("vmax"), 32)
     image = axes.contourf(x, y, np.ma.masked_invalid(values), levels, **style)
-    axes.figure.colorbar(image, ax=axes, label=plain(name), shrink=0.85, ticks=MaxNLocator(7))
+    axes.figure.colorbar(image, ax=axes, label=plain(with_unit(name)), shrink=0.85, ticks=MaxNLocator(7))
     axes.set(xlabel=labels[0], ylabel=labels[1], facecolor="0.6")
 
 
 def draw_curves(axes: Any, curves: Mapping[str, tuple[Any, Any]], labels: tuple[str, str]) -> None:
     """One named line for each (x, y)."""
-    lines = [axes.plot(x, y)[0] for x, y in curves.values()]
+    lines = [axes.plot(x, y, label=plain(name))[0] for name, (x, y) in curves.items()]
     axes.set(xlabel=plain(labels[0]), ylabel=plain(labels[1]))
     axes.grid(alpha=0.3)
     if len(curves) > 1:

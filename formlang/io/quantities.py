@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError, choices
 from .netcdf import METRES, attribute, bed_direction_of, is_numeric, unit_factor, units_of
 from .text import FilePath
+from .units import conversion_to
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ _RAINFALL = {
     **dict.fromkeys(("mm/day", "mmday-1", "mmd-1"), 1e-3 / (24 * HOUR)),
     "m": 1 / HOUR,
 }
+#: Standard names of what has the usual names of other things.
+_UNREAD = "|surface_air_pressure|sea_water_pressure.*|.*sea_water_velocity.*|.*sea_ice.*|.*stokes_drift.*"
 OF_THE_HOUR_BEFORE = r"ssrd|strd|tp|msdw[sl]wrf|avg_sd[sl]wrf|mtpr|avg_tprate"
 
 
@@ -133,6 +136,8 @@ QUANTITIES = {
 
 def conversion(variable: Any, quantity: Quantity, path: FilePath) -> tuple[float, float]:
     """The factor and the offset that give a variable's values in our units."""
+    if quantity.units is _DEGREES and (found := conversion_to(units_of(variable), "temperature")):
+        return found
     factor = unit_factor(variable, quantity.units, path) if quantity.units else 1.0
     return factor, quantity.offsets.get(re.sub(r"[\s_]", "", units_of(variable)), 0.0)
 
@@ -151,8 +156,10 @@ def find_variable(path: FilePath, grids: dict[str, Any], quantity: str, componen
         found = [name for name in beds if marked[name]] or beds or (list(grids) if len(grids) == 1 else [])
     else:
         found = [name for name in grids if re.fullmatch(standard, marked[name])]
-        # A letter is no evidence against a standard name.
+        # A letter is no evidence against a standard name, and no name is against that of another quantity.
+        others = "|".join(part[0] for each in QUANTITIES.values() for part in each.components if part[0]) + _UNREAD
         unmarked = [name for name in grids if len(name) > 1 or marked[name] in ("", "unknown")]
+        unmarked = [name for name in unmarked if not re.fullmatch(others, marked[name])]
         found = [name for name in found or unmarked if re.fullmatch(usual, name.lower())] or found
         if not found and len(grids) == 1 and QUANTITIES[quantity].any_name:
             found = list(grids)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from .crs import to_plane
 from .netcdf import METRES
 from .places import mesh_points
 from .tables import Table, read_table
@@ -32,8 +33,10 @@ class Stations:
             return mesh_points(base, self.lonlat)
         if base.curved:
             raise InputError(f"{self.source} gives x and y, but the mesh is on the sphere. Give lon and lat.")
+        if self.xy is None and self.lonlat is not None and base.crs:
+            return to_plane(base.crs, self.lonlat)
         if self.xy is None:
-            raise InputError(f"{self.source} gives lon and lat, but the mesh is in metres. Give x and y.")
+            raise InputError(f"{self.source} gives lon and lat, but the mesh is in metres. Give x and y, or mesh.crs.")
         return self.xy
 
 

@@ -12,11 +12,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, listing
+from .notices import notice
 from .text import FilePath, excerpt, read_text, to_number
 
-_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
+_MISSING = {"", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?")
+_PART = r"(\d+(?:[.,]\d+)?)\s*"
+_ANGLE = re.compile(rf"(-)?{_PART}\xb0\s*(?:{_PART}['\u2032]\s*(?:{_PART}(?:\"|''|\u2033)\s*)?)?([NSEW])?")
 _Row = tuple[int, list[str]]
 
 
@@ -28,6 +31,10 @@ def key_of(name: str) -> str:
 def _number(cell: str, decimal: str) -> float | None:
     """A cell's value, if `decimal` is its decimal mark and the other mark only groups thousands."""
     cell = cell.replace("\u2212", "-")
+    if "\xb0" in cell and (angle := _ANGLE.fullmatch(cell)):
+        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.group(2, 3, 4))
+        size = degrees + minutes / 60 + seconds / 3600
+        return None if max(minutes, seconds) >= 60 else -size if angle[1] or angle[5] in ("S", "W") else size
     if _SPACED.fullmatch(cell):
         cell = re.sub("[ '\u2019]", "", cell)
     grouping = "," if decimal == "." else "."
@@ -142,9 +149,9 @@ class Table:
         return marks
 
 
-def read_table(path: FilePath, known: Collection[str]) -> Table:
-    """Read a table. A row that starts a cell with one of the `known` names is its header."""
-    text = read_text(path)
+def read_table(path: FilePath, known: Collection[str], text: str | None = None) -> Table:
+    """Read a table, or take its `text`. A row that starts a cell with one of the `known` names is its header."""
+    text = read_text(path) if text is None else text
     lines = text.split("\n")
     comments = [(number, line) for number, line in enumerate(lines, 1) if line.lstrip(' \t"').startswith("#")]
     for number, _ in comments:
@@ -156,23 +163,36 @@ def read_table(path: FilePath, known: Collection[str]) -> Table:
         raise InputError(f"{path} has no rows of numbers. It needs a header and at least two columns.")
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     first = next(number for number, cells in data if len(cells) == width)
-    above = [row for row in rows if row[0] < first and not _is_data(row[1]) and sum(map(bool, row[1])) > 1]
+    above = [row for row in rows if row[0] < first and not _is_data(row[1]) and len(row[1]) > 1]
     named = [row for row in above if any(key_of(cell).split("_")[0] in known for cell in row[1])]
-    fitting = [row for row in named if len(row[1]) >= width] or named or above[-1:]
+    full = [row for row in above if sum(map(bool, row[1])) > 1]
+    fitting = [row for row in named if len(row[1]) >= width] or named or full[-1:]
     if fitting and (named or len(fitting[-1][1]) >= width):
         start, names = fitting[-1]
         body = [row for row in rows if row[0] > start]
-        if body[0] in above and all(len(cell) < 12 or "yy" in cell.lower() for cell in body[0][1]):
+        may_be_units = body[0] in above or "UTC" in body[0][1]
+        if may_be_units and body[1:] and not any(re.search(r"\d[-/:.]\d", cell) for cell in body[0][1]):
             units = body.pop(0)[1] + [""] * len(names)
             names = [f"{name} ({unit})" if key_of(unit) else name for name, unit in zip(names, units)]
     else:
         start = data[0][0]
         body = [row for row in rows if row[0] >= start]
         names = _commented_header(path, [line for number, line in comments if number < start], delimiter, width)
+    rowlike = [
+        n for n, line in comments if n > start and _is_data(cells := line.split(delimiter)) and len(cells) == width
+    ]
+    if rowlike:
+        notice(f"{path}, line {rowlike[0]}", f"{len(rowlike)} rows start with #, and are left out as comments.")
+    return table_of(path, names, body, delimiter, text.split("\n")[: start - 1])
+
+
+def table_of(path: FilePath, names: list[str], body: list[_Row], delimiter: str, preamble: list[str]) -> Table:
+    """From rows that are split already, each with the number of its line."""
+    if not body or len(names) < 2:
+        raise InputError(f"{path} has no rows of numbers. It needs a header and at least two columns.")
     _check_widths(path, body, len(names))
-    cells = [(row + [""] * len(names))[: len(names)] for _, row in body]
-    preamble = "\n".join(text.split("\n")[: start - 1])
-    return Table(str(path), names, cells, [number for number, _ in body], delimiter, preamble)
+    cells = [([cell.strip() for cell in row] + [""] * len(names))[: len(names)] for _, row in body]
+    return Table(str(path), names, cells, [number for number, _ in body], delimiter, "\n".join(preamble))
 
 
 def _is_data(cells: list[str]) -> bool:

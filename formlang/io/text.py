@@ -83,6 +83,8 @@ def read_toml(path: FilePath) -> dict[str, Any]:
     text = read_text(path)
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} has lists or tables that are nested too deeply.") from None
     except tomllib.TOMLDecodeError as fault:
         place = re.search(r"at line (\d+)", str(fault))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
@@ -95,6 +97,8 @@ def read_toml(path: FilePath) -> dict[str, Any]:
             hint = " Write decimals with a point."
         quoted = f" The line is {excerpt(line)}." if line else ""
         raise InputError(f"{path} is not valid TOML: {fault}.{quoted}{hint}") from None
+    except ValueError:
+        raise InputError(f"{path} has a whole number with thousands of digits.") from None
 
 
 def to_number(word: str) -> float | None:

@@ -4,7 +4,10 @@ Both give the signal as the sum over constituents k of cos[k] cos(omega[k] t) + 
 """
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, choices
-from .constituents import DEGREES_AN_HOUR, FREQUENCIES
+from .constituents import DEGREES_AN_HOUR, EQUILIBRIUM, FREQUENCIES, standard_name
 from .netcdf import METRES
 from .tables import Table, key_of, read_table
-from .text import FilePath
+from .text import FilePath, read_text
 from .times import SECONDS
 
 _NAMES = ("constituent", "name", "tide", "wave")
+_PHASES = ("phase", "phase_lag", "pha", "phase_gmt", "greenwich_lag")
 _DEGREES = {"deg": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)}
 _PER_HOUR = dict.fromkeys(("deg_h", "deg_hr", "deg_hour"), DEGREES_AN_HOUR)
 _Complex = NDArray[np.complex128]
@@ -34,6 +38,11 @@ class Tide:
     nodes: Ints | None
     #: f A exp(i (phase - V)), with a row for each constituent and a column for each node.
     amplitudes: _Complex
+    names: list[str]
+    #: Whether the table gives its own arguments or nodal factors.
+    has_arguments: bool = False
+    #: Whether its title says that its phases are in local time.
+    is_local: bool = False
 
     def coefficients(self, node_numbers: ArrayLike) -> tuple[Floats, Floats]:
         """The (constituents, nodes) arrays cos and sin, for nodes numbered as in the mesh file."""
@@ -58,6 +67,8 @@ class TidalPotential:
     species: Ints
     #: alpha f A exp(-i V) for each constituent.
     amplitudes: _Complex
+    names: list[str]
+    has_arguments: bool = False
 
     def coefficients(self, lonlat: ArrayLike) -> tuple[Floats, Floats]:
         """The (constituents, points) arrays cos and sin, for (points, 2) degrees."""
@@ -69,9 +80,13 @@ class TidalPotential:
 
 def read_tide(path: FilePath) -> Tide:
     """Read one row for each constituent, or with a `node` column one for each constituent and node."""
-    table = read_table(path, {*_NAMES, "node", "amplitude"})
+    if re.search(r"\b(nbfr|ntip)\b", text := read_text(path)) or Path(path).name.lower() in ("bctides.in", "fort.15"):
+        raise InputError(
+            f"{path}: bctides.in and fort.15 are not read. Write a table of constituents, or name an atlas."
+        )
+    table = read_table(path, {*_NAMES, "node", "amplitude"}, text)
     names, frequencies, amplitudes = _constituents(table)
-    amplitudes = amplitudes * np.exp(1j * np.radians(table.required(("phase", "phase_lag", "pha"), _DEGREES)))
+    amplitudes = amplitudes * np.exp(1j * np.radians(table.required(_PHASES, _DEGREES)))
     numbers = table.quantity(("node", "node_id", "node_number"), {})
     if numbers is not None:
         _refuse(table, (numbers != np.round(numbers)) | (abs(numbers) > 2**53), "the node must be a whole number")
@@ -91,7 +106,9 @@ def read_tide(path: FilePath) -> Tide:
             f"{table.where(int((columns == column).argmax()))}: node {nodes[column]:.0f} has this row, but none "
             f"for {unique[row]}. Is the file cut short?"
         )
-    return Tide(table.source, frequencies[firsts], None if numbers is None else nodes.astype(np.int64), by_node)
+    is_local = bool(re.search(r"phases?\b[^.\n]*\blocal\b", table.preamble.lower()))
+    listed = None if numbers is None else nodes.astype(np.int64)
+    return Tide(table.source, frequencies[firsts], listed, by_node, unique, _has_arguments(table), is_local)
 
 
 def read_tidal_potential(path: FilePath) -> TidalPotential:
@@ -102,15 +119,38 @@ def read_tidal_potential(path: FilePath) -> TidalPotential:
     species = np.round(frequencies / FREQUENCIES["S1"])
     _refuse(table, species > 2, "the potential takes long-period, diurnal and semidiurnal constituents only")
     elasticity = table.required(("earth_tide_factor", "etrf"), {})
-    return TidalPotential(frequencies, species.astype(np.int64), elasticity * amplitudes)
+    return TidalPotential(frequencies, species.astype(np.int64), elasticity * amplitudes, names, _has_arguments(table))
+
+
+def equilibrium_tide(constituents: Sequence[str]) -> TidalPotential:
+    """That of some of the largest constituents, which still lacks their arguments."""
+    names = [standard_name(name) for name in constituents]
+    for name in set(names) - set(EQUILIBRIUM):
+        raise InputError(f"the tidal potential has no constituent {name!r}. {choices(name, EQUILIBRIUM)}")
+    frequencies = np.array([FREQUENCIES[name] for name in names])
+    amplitudes = np.array([math.prod(EQUILIBRIUM[name]) for name in names], complex)
+    return TidalPotential(frequencies, np.round(frequencies / FREQUENCIES["S1"]).astype(np.int64), amplitudes, names)
+
+
+def _has_arguments(table: Table) -> bool:
+    return any(key_of(name).startswith(("equil", "nodal", "node_factor")) for name in table.names)
 
 
 def _constituents(table: Table) -> tuple[list[str], Floats, _Complex]:
     """Each row's name, frequency and f A exp(-i V)."""
-    if not (found := table.find(_NAMES)):
+    # NOAA numbers its constituents, and names them in the next column.
+    columns = filter(None, (table.find([name]) for name in _NAMES))
+    if not (
+        found := next(
+            (each for each in columns if not all(row[each[0]].isdigit() for row in table.rows)), table.find(_NAMES)
+        )
+    ):
         raise table.lacks("'constituent'")
-    names = [name.upper() for name in table.texts(found[0])]
+    names = [standard_name(name) for name in table.texts(found[0])]
     amplitudes = table.required(("amplitude", "amp"), METRES)
+    titled = re.search(rf"\b(?:amplitudes?|units?)\b[^.\n]*?\b({'|'.join(METRES)})\b", table.preamble.lower())
+    if titled and table.find(("amplitude", "amp")):
+        amplitudes = amplitudes * METRES[titled[1]]
     _refuse(table, (amplitudes < 0) & (np.array(names) != "Z0"), "the amplitude is negative")
     factors = table.quantity(("nodal_factor", "node_factor"), {})
     arguments = table.quantity(("equilibrium_argument",), _DEGREES)

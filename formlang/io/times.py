@@ -112,6 +112,14 @@ def read_date(text: str, day_first: bool) -> datetime | None:
         return None
 
 
+def has_zone(text: str) -> bool:
+    """Whether a date names its zone, so that `read_date` gives it in UTC."""
+    return bool(
+        re.search(r"\d\d:?\d\d(:?\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|(utc|gmt)?\s*[+-][\d:]+|utc|gmt)$", text, re.I)
+        and re.search(r":|\dT\d", text)
+    )
+
+
 def _without_zone(moment: datetime) -> datetime:
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 

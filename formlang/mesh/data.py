@@ -61,3 +61,4 @@ class MeshData(TypedDict):
     node_numbers: NotRequired[Ints | None]
     projection: NotRequired[LocalProjection | None]
     name: NotRequired[str]
+    crs: NotRequired[str | None]

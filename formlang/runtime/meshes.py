@@ -30,7 +30,7 @@ class Mesh(Domain, Travelling):
     `boundary` maps a tag to an (m, 2) array of vertex pairs; `depth` has one value a vertex, positive down.
     `periodic` lists an (m, 2) array of [image, source] vertices for each seam. `tag_numbers` lets named tags
     go by a number too. `node_numbers` are the ids in the user's file, `projection` says where on Earth a plane
-    lies, and `name` stands in messages.
+    lies, and `name` stands in messages. `crs` names the coordinate system of a plane, whose points are in metres.
     """
 
     extruded = False
@@ -48,13 +48,14 @@ class Mesh(Domain, Travelling):
         node_numbers: ArrayLike | None = None,
         projection: LocalProjection | None = None,
         name: str = "the mesh",
+        crs: str | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(boundary, Mapping | None):
             raise MeshError("boundary must be a dict from each tag to its pairs of vertices.")
         if not isinstance(projection, LocalProjection | None):
             raise MeshError(f"projection takes that of another mesh, not {projection!r}. read_mesh projects a file.")
-        self.base, self.name, self.projection = self, name, projection
+        self.base, self.name, self.projection, self.crs = self, name, projection, crs
         self.points = _numbers(points, "points", [(2,), (3,)])
         self.triangles = self._vertices(triangles, "triangles", 3)
         if not len(self.triangles):
@@ -136,7 +137,7 @@ class Mesh(Domain, Travelling):
     def _arguments(self) -> dict[str, Any]:
         arrays = {"points": self.points, "triangles": self.triangles, "periodic": list(self.topology.periodic)}
         tags = {"boundary": self.tags, "tag_numbers": self.tag_numbers}
-        return arrays | tags | {"node_numbers": self.node_numbers, "projection": self.projection}
+        return arrays | tags | {"node_numbers": self.node_numbers, "projection": self.projection, "crs": self.crs}
 
     def _bed(self) -> tuple[str, Floats] | None:
         return None if self.depth is None else (self.depth.space.element, self.depth.values)

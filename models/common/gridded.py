@@ -26,7 +26,7 @@ class Gridded:
     It follows the model's time, and reads records as they are needed. `start_date` is the date at time 0. `variable`
     names the variable, or those of both components, if they cannot be found. With `extrapolate`, a mesh may reach
     beyond the grid. `longest_gap` is the most seconds between two records. The levels of the sea are depths below
-    the level at which the water started, and then move with the layers.
+    the level at which the water started, and then move with the layers. `crs` and `units` stand for the files'.
     """
 
     def __init__(
@@ -38,12 +38,14 @@ class Gridded:
         variable: str | Sequence[str] | None = None,
         extrapolate: bool = False,
         longest_gap: float | None = None,
+        crs: str | None = None,
+        units: str | None = None,
     ) -> None:
         if quantity not in QUANTITIES:
             raise InputError(f"{quantity!r} cannot be read from a grid. {choices(quantity, QUANTITIES)}")
         self._paths, self._quantity = paths_of(files), quantity
         self._options: dict[str, Any] = {"start": start_date, "variable": variable, "extrapolate": extrapolate}
-        self._options["longest_gap"] = longest_gap
+        self._options |= {"longest_gap": longest_gap, "crs": crs, "units": units}
         self._following: WeakKeyDictionary[Any, Expression] = WeakKeyDictionary()
         self._told: set[str] = set()
 
@@ -67,7 +69,7 @@ class Gridded:
         if not hasattr(model, "rest_level"):
             raise InputError(f"gridded data need one of the ocean models, not {model!r}.")
         points, degrees = map_points(model.base)
-        grid = GriddedField(self._paths, self._quantity, points, lonlat=degrees, **self._options)
+        grid = GriddedField(self._paths, self._quantity, points, lonlat=degrees, mesh_crs=model.base.crs, **self._options)
         return _Records(grid, self._quantity, model, self._told)
 
 

@@ -171,7 +171,7 @@ def test_the_public_meshes(data):
 
 
 def test_the_public_forcing(data):
-    gauge = read_series(data / "forcing/9414290_water_level_2020.txt", start="2020-01-01")
+    gauge = read_series(data / "forcing/9414290_water_level_2020.txt", start="2020-01-01", zone="PST")
     assert 0.5 < np.ptp(gauge.values) < 10 and np.diff(gauge.time.seconds).min() > 0
     path = data / "forcing/gebco_2020_n56.3_s55.2_w12.2_e13.1.nc"
     with netCDF4.Dataset(path) as grid:

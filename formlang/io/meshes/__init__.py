@@ -12,6 +12,7 @@ from ...errors import InputError, MeshError, choices
 from ...mesh.data import MeshData
 from ...runtime.meshes import Mesh
 from ..checkpoints import SIGNATURE, read_checkpoint_mesh
+from ..crs import is_geographic, metres_a_unit
 from ..notices import notice
 from ..text import FilePath, read_bytes
 from .cells import sew_seam, triangulate
@@ -20,7 +21,7 @@ from .detect import read_raw
 from .raw import RawMesh
 
 _CHOICES = {"projection": ("sphere", "local"), "coordinates": ("lonlat", "cartesian"), "depth_positive": ("up", "down")}
-_OPTIONS = (*_CHOICES, "minimum_depth", "boundary_file")
+_OPTIONS = (*_CHOICES, "minimum_depth", "boundary_file", "crs")
 
 
 def read_mesh(path: FilePath, **options: Any) -> Mesh:
@@ -31,6 +32,7 @@ def read_mesh(path: FilePath, **options: Any) -> Mesh:
     depth_positive: "up" or "down", the direction in which the file's bed values count.
     minimum_depth: shallower nodes are deepened to this, in metres.
     boundary_file: the .cli file of a Selafin mesh, if it has another name.
+    crs: the coordinate system, such as "EPSG:32633", in place of what the file says. Feet become metres.
     """
     _check(options)
     if not (Path(path).is_file() and SIGNATURE.match(read_bytes(path, MeshError, 64))):
@@ -46,6 +48,7 @@ def _read_file(path: FilePath, options: dict[str, Any]) -> MeshData:
     positive = options.get("depth_positive")
     if positive and not is_flat(mesh) and mesh.bed is None:
         mesh.points, mesh.bed = mesh.points[:, :2], mesh.points[:, 2]
+    crs = _in_metres(mesh, options)
     points, projection = place(mesh, options.get("coordinates"), options.get("projection"))
     triangles = triangulate(mesh, points)
     if points.shape[1] == 3 and is_flat(mesh):
@@ -60,7 +63,18 @@ def _read_file(path: FilePath, options: dict[str, Any]) -> MeshData:
         node_numbers=mesh.numbers,
         projection=projection,
         name=mesh.source.name,
+        crs=crs,
     )
+
+
+def _in_metres(mesh: RawMesh, options: dict[str, Any]) -> str | None:
+    """Returns the system of a plane."""
+    if not (crs := options.get("crs") or (None if options.get("coordinates") == "lonlat" else mesh.crs)):
+        return None
+    mesh.lonlat = is_geographic(crs := str(crs))
+    if not (mesh.lonlat or mesh.is_in_metres):
+        mesh.points = mesh.points * metres_a_unit(crs)
+    return None if mesh.lonlat else crs
 
 
 def _check(options: dict[str, Any]) -> None:

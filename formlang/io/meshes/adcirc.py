@@ -14,7 +14,9 @@ from .raw import Numbering, RawMesh
 # Values of IBTYPE. An internal barrier lists both of its sides, as pairs of nodes.
 _INTERNAL_BARRIERS = {4, 5, 24, 25, 64}
 _BARRIERS = {3, 13, 23} | _INTERNAL_BARRIERS
-_FLOWS = {2, 12, 22, 30, 32, 52, 102, 112, 122}
+_FLOWS = {2, 12, 22, 30, 32, 52, 102, 112, 122, 152}
+_PERIODIC = 94
+_WALLS = {0, 1, 10, 11, 20, 21, _PERIODIC}
 _ELEMENT = "an element (number, 3 or 4, and that many nodes)"
 
 
@@ -69,8 +71,11 @@ def _boundaries(lines: Lines, numbering: Numbering, mesh: RawMesh, kind: str) ->
         size, *rest = lines.header(1, f"the number of nodes of boundary {name}")
         types[name] = rest[0] if rest and kind == "land" else 0
         rows = lines.take(size, f"nodes of boundary {name}")
-        sides = 2 if types[name] in _INTERNAL_BARRIERS else 1
+        sides = 2 if types[name] in (*_INTERNAL_BARRIERS, _PERIODIC) else 1
         table = lines.integers(rows, sides, f"a node of boundary {name}")
+        if types[name] == _PERIODIC:
+            mesh.periodic.append(numbering.indices(table, lines.places(rows))[:, ::-1])
+            continue
         for nodes in numbering.indices(table, lines.places(rows)).T:
             apart = (mesh.cells_along(np.stack([nodes[:-1], nodes[1:]], 1)) == 0) & (nodes[:-1] != nodes[1:])
             if kind == "open" and apart.any():
@@ -85,6 +90,8 @@ def _boundaries(lines: Lines, numbering: Numbering, mesh: RawMesh, kind: str) ->
         notice(lines.path, f"the barriers {listing(barriers)} are taken as walls that nothing flows over.")
     if flows := [name for name, code in types.items() if code in _FLOWS]:
         notice(lines.path, f"the flow boundaries {listing(flows)} are walls until they are given a condition.")
+    if others := [f"{name} ({code})" for name, code in types.items() if code not in _BARRIERS | _FLOWS | _WALLS]:
+        notice(lines.path, f"the boundaries {listing(others)} have types that are not known, and are walls.")
     return chains
 
 

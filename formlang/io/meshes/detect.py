@@ -6,7 +6,7 @@ from pathlib import Path
 from ...errors import InputError, MeshError
 from .. import netcdf
 from ..text import decode, read_bytes, sibling, wide_encoding
-from . import adcirc, fesom, mike, selafin
+from . import adcirc, fesom, fvcom, mike, selafin
 from .gmsh import read_gmsh
 from .gmsh_streams import BinaryStream, TextStream
 from .lines import Lines, leading_numbers
@@ -66,6 +66,8 @@ def _read_text(lines: Lines) -> RawMesh:
         raise MeshError(f"{path} is empty.")
     if any(line.strip().lower() == "$meshformat" for line in start):
         return read_gmsh(path, TextStream(lines))
+    if fvcom.HEADER.match(start[0]):
+        return fvcom.read_fvcom(lines)
     counts = adcirc.counts_row(start)
     if any(_SMS_CARD.match(line) for line in start[0 if counts is None else counts :]):
         return read_sms(lines)

@@ -35,10 +35,22 @@ def read_fesom(path: Path) -> RawMesh:
     lines.expect_end("elements")
 
     mesh = RawMesh(node_file, nodes[:, :2], numbering.numbers, cells, lonlat=fits_degrees(nodes[:, :2]))
+    _check_not_cyclic(mesh)
     mesh.tag_by_node_codes(nodes[:, 2])
     if depth_file is not None and (bed := _bed(Lines(depth_file), mesh)) is not None:
-        mesh.bed, mesh.bed_positive = bed, "down" if np.median(bed) > 0 else "up"
+        mesh.bed, mesh.bed_positive = bed, "down" if np.nanmedian(bed) > 0 else "up"
     return mesh
+
+
+def _check_not_cyclic(mesh: RawMesh) -> None:
+    """The cells across the seam of a cyclic channel reach back over all the others."""
+    corners, extent = mesh.points[mesh.cells[:, :3]], np.ptp(mesh.points[mesh.used], axis=0)
+    area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
+    if area > 1.2 * extent.prod() and not (mesh.lonlat and extent[0] > 180):
+        raise MeshError(
+            f"{mesh.source} is a cyclic channel, whose length is in FESOM's namelist and not in the mesh. "
+            "Build it with Mesh(..., periodic=...), or as a periodic rectangle."
+        )
 
 
 def _bed(lines: Lines, mesh: RawMesh) -> Floats | None:
@@ -54,7 +66,5 @@ def _bed(lines: Lines, mesh: RawMesh) -> Floats | None:
     lines.expect_end("depths")
     if not on_cells:
         return bed
-    notice(lines.path, "its depths belong to elements. Each node takes the mean of those around it.")
-    cell, corner = np.nonzero(mesh.cells >= 0)
-    nodes = mesh.cells[cell, corner]
-    return np.bincount(nodes, bed[cell], node_count) / np.bincount(nodes, minlength=node_count).clip(min=1)
+    mesh.take_bed_of_cells(bed, lines.path)
+    return mesh.bed

@@ -4,6 +4,9 @@ import re
 
 import numpy as np
 
+from ...errors import InputError
+from ..crs import is_geographic
+from ..notices import notice
 from .lines import Lines
 from .raw import RawMesh
 
@@ -32,10 +35,29 @@ def read_mike(lines: Lines) -> RawMesh:
     if width not in (3, 4):
         raise lines.unexpected(lines.position - 1, what)
     rows = lines.take(count, "elements")
+    # A triangle among quadrilaterals may leave its fourth corner out.
+    for row in rows if width == 4 else ():
+        lines.text[row] += " 0" * (len(lines.text[row].split()) == 4)
     corners = lines.integers(rows, 1 + width, f"an element (number and {width} nodes)")[:, 1:]
     lines.expect_end(f"{count} elements")
     cells = numbering.cells(corners, lines.places(rows), (corners != 0) | (np.arange(width) < 3))
     mesh = RawMesh(lines.path, nodes[:, :2], numbering.numbers, cells, nodes[:, 2] * _METRES[unit], "up")
     mesh.lonlat = header["projection"].upper().lstrip('"').startswith(("LONG/LAT", "GEOGCS"))
+    projection = header["projection"].strip()
+    if projection.strip('"').startswith("PROJCS"):
+        _take_projection(mesh, projection.strip('"'))
+    elif zone := re.match(r'"?UTM-(\d\d?)"?$', projection):
+        # MIKE's zones have no hemisphere, and count south from the equator.
+        mesh.crs = f"+proj=utm +zone={zone[1]} +datum=WGS84" if 0 < int(zone[1]) <= 60 else None
     mesh.tag_by_node_codes(nodes[:, 3])
     return mesh
+
+
+def _take_projection(mesh: RawMesh, text: str) -> None:
+    """Its last unit is that of the coordinates, whether or not the rest can be used."""
+    if units := re.findall(r'UNIT\["[^"]*",\s*(\d+\.?\d*)\]\s*\]$', text):
+        mesh.points, mesh.is_in_metres = mesh.points * float(units[0]), True
+    try:
+        mesh.crs = None if is_geographic(text) or "PARAMETER" not in text else text
+    except InputError:
+        notice(mesh.source, "its projection is not known. Set crs, if forcing or stations are in other coordinates.")

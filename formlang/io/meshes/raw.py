@@ -88,6 +88,9 @@ class RawMesh:
     bed_positive: str | None = "down"
     #: Whether the points are degrees; None where the file does not say.
     lonlat: bool | None = None
+    #: The coordinate system that the file names; and whether the points have been converted from a stated unit.
+    crs: str | None = None
+    is_in_metres: bool = False
     boundary: dict[Tag, Ints] = field(default_factory=dict)
     tag_numbers: dict[str, int] = field(default_factory=dict)
     periodic: list[Ints] = field(default_factory=list)
@@ -141,6 +144,13 @@ class RawMesh:
             self.boundary[tag] = edges[np.sort(np.unique(self.edge_keys(edges), return_index=True)[1])]
             if isinstance(tag, str) and number is not None:
                 self.tag_numbers.setdefault(tag, number)
+
+    def take_bed_of_cells(self, bed: Floats, source: object) -> None:
+        """Each node takes the mean of the cells around it that have a value."""
+        notice(source, "its depths belong to elements. Each node takes the mean of those around it.")
+        cell, corner = np.nonzero((self.cells != NO_CORNER) & np.isfinite(bed)[:, None])
+        sums, counts = (np.bincount(self.cells[cell, corner], each, len(self.points)) for each in (bed[cell], None))
+        self.bed = sums / np.where(counts, counts, np.nan)
 
     def tag_by_node_codes(self, codes: Floats) -> None:
         """Code 1 is land and higher codes are open. An edge takes the lower code of its ends."""

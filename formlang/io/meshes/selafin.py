@@ -82,7 +82,7 @@ def _find_boundary_file(path: Path) -> Path | None:
 
 
 def _tag(lines: Lines, numbering: Numbering, mesh: RawMesh) -> None:
-    """Each unbroken run of liquid nodes is one open boundary. An edge that touches a wall node is land."""
+    """Each run of liquid nodes of one kind is one open boundary. An edge that touches a wall node is land."""
     rim = np.unique(mesh.outline)
     rows = lines.take(lines.remaining, "boundary nodes")
     what = "a boundary node (three codes, eight values, its node and its rank)"
@@ -104,8 +104,13 @@ def _tag(lines: Lines, numbering: Numbering, mesh: RawMesh) -> None:
     liquid = nodes[table[:, 0] != _WALL]
     is_open = np.isin(mesh.outline, liquid).all(1)
     edges = mesh.outline[is_open]
-    runs = connected_labels(len(mesh.points), edges[:, 0], edges[:, 1])
-    in_file_order = dict.fromkeys(runs[liquid[np.isin(liquid, edges)]].tolist())
+    # Where one kind of liquid boundary meets another, the edge between them goes with the earlier in the file.
+    kinds, ranks = np.zeros((2, len(mesh.points)), np.int64)
+    kinds[nodes], ranks[nodes] = np.unique(table[:, :2], axis=0, return_inverse=True)[1].ravel(), np.arange(len(nodes))
+    alike = edges[kinds[edges[:, 0]] == kinds[edges[:, 1]]]
+    runs = connected_labels(len(mesh.points), alike[:, 0], alike[:, 1])
+    owners = np.where(ranks[edges[:, 0]] < ranks[edges[:, 1]], edges[:, 0], edges[:, 1])
+    in_file_order = dict.fromkeys(runs[liquid[np.isin(liquid, owners)]].tolist())
     for number, run in enumerate(in_file_order, 1):
-        mesh.tag(f"open{number}", edges[runs[edges[:, 0]] == run], number)
+        mesh.tag(f"open{number}", edges[runs[owners] == run], number)
     mesh.tag("land", mesh.outline[~is_open])

@@ -7,12 +7,16 @@ import numpy as np
 
 from ...arrays import Bools, Ints
 from ...errors import MeshError
+from ...mesh.topology import chain
+from ..crs import is_geographic
 from ..netcdf import (
     METRES,
     attribute,
     axis_of,
     bed_direction_of,
+    crs_of,
     is_numeric,
+    metres_along,
     open_dataset,
     unit_factor,
     units_of,
@@ -20,6 +24,7 @@ from ..netcdf import (
     variables_along,
 )
 from ..notices import notice
+from .dflow import read_net
 from .raw import Numbering, RawMesh
 
 
@@ -27,6 +32,8 @@ def read_ugrid(path: Path) -> RawMesh:
     """The file's first 2D mesh, with the bed and the boundary flags that it has."""
     with open_dataset(path, MeshError) as dataset:
         meshes = [item for item in dataset.variables.values() if attribute(item, "face_node_connectivity")]
+        if not meshes and "NetNode_x" in dataset.variables:
+            return _placed(read_net(path, dataset), dataset, dataset["NetNode_x"])
         if not meshes:
             raise MeshError(f"{path} holds no 2D UGRID mesh: no variable has the attribute face_node_connectivity.")
         topology = meshes[0]
@@ -37,27 +44,60 @@ def read_ugrid(path: Path) -> RawMesh:
             raise MeshError(f"{path}: node_coordinates of {topology.name!r} must name two variables of one size.")
         if axis_of(axes[0]) in ("lat", "y"):
             axes.reverse()
-        points = np.stack([values_of(axis) * METRES.get(units_of(axis), 1.0) for axis in axes], 1)
+        points = np.stack([values_of(axis) for axis in axes], 1)
 
         faces = _linked(path, dataset, topology, "face_node_connectivity", 2)[0]
         corners, present, start = _connectivity(path, faces, attribute(topology, "face_dimension"), 3)
         numbering = Numbering(np.arange(len(points)) + start, lambda _: str(path))
         cells = numbering.cells(corners, lambda face: f"{path}, face {face + start} of {faces.name!r}", present)
-        mesh = RawMesh(path, points, numbering.numbers, cells)
-        if axis_of(axes[0]) == "lon":
-            mesh.lonlat = True
-        elif units_of(axes[0]) in METRES or attribute(axes[0], "standard_name").startswith("projection"):
-            mesh.lonlat = False
-
-        on_nodes = [item for item in variables_along(dataset, axes[0].dimensions[0]) if bed_direction_of(item)]
-        if on_nodes:
-            bed = max(on_nodes, key=lambda item: bool(attribute(item, "standard_name")))
-            mesh.bed = values_of(bed) * unit_factor(bed, METRES, path, MeshError)
-            mesh.bed_positive = bed_direction_of(bed)
+        mesh = _placed(RawMesh(path, points, numbering.numbers, cells), dataset, axes[0])
+        along_faces = faces.dimensions[faces.shape[0] != len(cells)]
+        for dimension in (axes[0].dimensions[0], along_faces):
+            if beds := [item for item in variables_along(dataset, dimension) if bed_direction_of(item)]:
+                bed = max(beds, key=lambda item: bool(attribute(item, "standard_name")))
+                mesh.bed, mesh.bed_positive = (
+                    values_of(bed) * unit_factor(bed, METRES, path, MeshError),
+                    bed_direction_of(bed),
+                )
+                if dimension == along_faces:
+                    mesh.take_bed_of_cells(mesh.bed, path)
+                break
         if attribute(topology, "boundary_node_connectivity"):
             edges = _linked(path, dataset, topology, "boundary_node_connectivity", 2)[0]
             _tag(dataset, edges, numbering, mesh)
+        _tag_as_adcirc(dataset, mesh)
         return mesh
+
+
+def _placed(mesh: RawMesh, dataset: Any, x: Any) -> RawMesh:
+    """With the unit and the coordinate system of its first coordinate."""
+    if axis_of(x) == "lon":
+        mesh.lonlat = True
+        return mesh
+    mesh.crs = crs_of(dataset, x)
+    mesh.points, mesh.is_in_metres = mesh.points * metres_along(x, None, mesh.source, MeshError), bool(units_of(x))
+    if units_of(x) not in ("", "1", "-", "none") or attribute(x, "standard_name").startswith("projection"):
+        mesh.lonlat = False
+        # Some programs write a geographic mapping whatever their coordinates are.
+        mesh.crs = None if mesh.crs and is_geographic(mesh.crs) else mesh.crs
+    return mesh
+
+
+def _tag_as_adcirc(dataset: Any, mesh: RawMesh) -> None:
+    """Its output has the sizes of the open and the land boundaries, and their nodes from one."""
+    numbering = Numbering(np.arange(1, len(mesh.points) + 1), lambda _: str(mesh.source))
+    for kind, sizes, listed in (("open", "nvdll", "nbdv"), ("land", "nvell", "nbvv")):
+        if {sizes, listed} <= set(dataset.variables):
+            counts, nodes = (np.nan_to_num(values_of(dataset[name])).astype(np.int64) for name in (sizes, listed))
+            rows = (
+                np.split(nodes, np.cumsum(counts))[:-1]
+                if nodes.ndim == 1
+                else nodes
+                if len(nodes) == len(counts)
+                else nodes.T
+            )
+            for number, (count, row) in enumerate(zip(counts, rows), 1):
+                mesh.tag(f"{kind}{number}", chain(numbering.indices(row[:count], lambda _: str(mesh.source))))
 
 
 def _linked(path: Path, dataset: Any, topology: Any, role: str, rank: int) -> list[Any]:
