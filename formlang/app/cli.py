@@ -13,6 +13,7 @@ COMMANDS = {
     "run": "run a built-in case or a case file",
     "cases": "list the built-in cases",
     "plot": "draw the results of a run",
+    "report": "write the results of a run as one HTML page",
     "mesh": "describe and draw a mesh file",
     "show": "print a model's terms as mathematics and as C",
     "compare": "compare element pairs for shallow water",

@@ -68,7 +68,7 @@ def test_the_columns_and_the_stations_keep_their_meaning(bay, capsys):
     before = files(out)
     case.write_text(CASE.replace("{ a = { initial = 1 }, b =", "{ b = { initial = 1 }, a ="))
     assert run(case, out, *LONGER) == 2
-    assert "'v_m_s', 'a', 'b'] in" in capsys.readouterr().err
+    assert "'v_m_s', 'a', 'b', 'date_utc'] in" in capsys.readouterr().err
     case.write_text(CASE)
     case.with_name("places.csv").write_text("name,x,y\nA,900,500\n")
     assert run(case, out, *LONGER) == 2

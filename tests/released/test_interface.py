@@ -17,12 +17,16 @@ from formlang.models.cli import COMMANDS, main, parser_of
 from formlang.models.commands.verify import all_cases
 
 import formlang as fl
-from formlang import models
+from formlang import app, models
+from formlang.io.series import TimeSeries
+from formlang.io.time_axis import TimeAxis
 
 LISTED = Path(__file__).with_name("interface.txt").read_text().splitlines()
 #: A default that gave wrong results, beside the one that took its place. A caller can still ask for the first.
 CORRECTED = [line.split(" -> ") for line in Path(__file__).with_name("corrected_defaults.txt").read_text().splitlines()]
-EXPORTED = {f"{module.__name__}.{name}": getattr(module, name) for module in (fl, models) for name in module.__all__}
+EXPORTED = {
+    f"{module.__name__}.{name}": getattr(module, name) for module in (fl, models, app) for name in module.__all__
+}
 
 
 @functools.cache
@@ -48,6 +52,7 @@ def samples():
     objects += [models.Gridded("sea.nc", "salinity"), models.Weather((0, 0), 10, 5, 0, 300)]
     objects += [models.TimeMean(ocean, c, "c"), models.Section(ocean, [(0, 0), (1, 1)])()]
     objects += [fl.LevelPart(ocean.density)]
+    objects += [app.Inputs(base, 1), TimeSeries(TimeAxis("series", np.zeros(1)), np.zeros(1))]
     return {type(sample).__name__: sample for sample in objects}
 
 
@@ -67,7 +72,10 @@ def keys(key, path):
     yield from (f"{path} = {word}" for word in key.allowed)
     for name, inner in ({"NAME": key.each} if key.each else key.keys).items():
         yield f"{path}.{name}"
-        yield from keys(inner, f"{path}.{name}")
+        # These have the same keys wherever they stand.
+        yield from keys(
+            inner, f"case table of {inner.kind}" if inner.kind in ("parts", "observed") else f"{path}.{name}"
+        )
 
 
 def flags(command):
@@ -100,7 +108,7 @@ def interface(root):
     for command, names in (("run", BUILT_IN), ("verify", all_cases()), ("bench", BENCHMARKS)):
         lines += [f"formlang {command} {name}" for name in names]
     lines += [released for released, now in CORRECTED if now in lines]
-    return sorted(lines)
+    return sorted(set(lines))
 
 
 def test_the_interface_is_the_listed_one(root):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ... import Expression, Function, FunctionSpace, InputError, as_vector, cos, latitude, max_value, models, sin
+from ... import Expression, Function, FunctionSpace, InputError, as_vector, cos, max_value, models, sin
 from ...errors import choices
 from ...io.notices import notice
 from ...models.common.closures import CLOSURES
@@ -119,7 +119,7 @@ def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
     if name == "tidal_potential":
         return forcing.tidal_potential(setting)
     if name.endswith("coriolis") and setting == "latitude":
-        return 2 * EARTH_ROTATION * (sin if name == "coriolis" else cos)(latitude(forcing.base))
+        return 2 * EARTH_ROTATION * (sin if name == "coriolis" else cos)(forcing.latitude())
     if kind in ("text", "flag", "names") or (name, setting) == ("gamma", "auto"):
         return setting
     if kind == "number":
@@ -171,7 +171,10 @@ def _notice_lost_levels(forcing: Forcing, state: InitialState) -> None:
             continue
         if abs(level := state.mean_along(tag, state.level)) < _SAME_LEVEL:
             continue
-        if forcing.has_mean_level(tide) or abs(level - state.mean_along(tag, forcing.tide(tide, tag))) < _SAME_LEVEL:
+        if (
+            forcing.waves(tide, tag).has_mean
+            or abs(level - state.mean_along(tag, forcing.tide(tide, tag))) < _SAME_LEVEL
+        ):
             continue
         notice(
             f"boundary.{name}",

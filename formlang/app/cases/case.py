@@ -4,6 +4,7 @@ import contextlib
 import re
 import tomllib
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from .formulas import Formula
 from .schema import validate
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+_MOST_STEPS, _MOST_PARTS = 10**10, 100_000
+#: A year and a month, or a day with a month's name or a year.
+_DATE = re.compile(r"^\s*(\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[ -][A-Za-z]{3,}[ -]\d{4})")
 
 
 class Case:
@@ -38,7 +42,10 @@ class Case:
         date = self.get("time.start_date")
         self.start_date = None if date is None else parse_date(date, "time.start_date")
         self.require("time.end")
-        self.start, self.end = self.duration("time.start", 0.0, positive=False), self.duration("time.end", 0, False)
+        self.start, self.end = self.moment("time.start", 0.0), self.moment("time.end", 0.0)
+        if (step := self.duration("time.step")) and (self.end - self.start) / step > _MOST_STEPS:
+            raise InputError(f"time.step, {step:g} s, asks for {(self.end - self.start) / step:.3g} steps.")
+        self._check_definitions()
         if self.end < self.start:
             raise InputError(f"time.end, {self.end:g} s, lies before the start at {self.start:g} s.")
 
@@ -81,6 +88,17 @@ class Case:
             raise InputError(f"{key} must be a whole number, not {number:g}.")
         return int(number)
 
+    def moment(self, key: str, default: float) -> float:
+        """Seconds after time 0, from a duration or a date."""
+        value = self.get(key)
+        if not (isinstance(value, date) or (isinstance(value, str) and _DATE.search(value))):
+            return self.duration(key, default, positive=False)
+        if self.start_date is None:
+            raise InputError(f"{key} is a date, so the case needs time.start_date.")
+        if (seconds := (parse_date(value, key) - self.start_date).total_seconds()) < 0:
+            raise InputError(f"{key}, {value}, lies before time.start_date, {self.start_date}.")
+        return seconds
+
     def duration(self, key: str, default: Any = None, positive: bool = True) -> Any:
         """Seconds."""
         return default if (value := self.get(key)) is None else self.to_duration(value, key, positive)
@@ -97,12 +115,22 @@ class Case:
         """A path in the case file."""
         return self.path.parent / Path(name.replace("\\", "/")).expanduser()
 
+    def _check_definitions(self) -> None:
+        """One that uses the last twice doubles the size of the expression."""
+        sizes: dict[str, int] = {}
+        for name, text in self.get("definitions", {}).items():
+            sizes[name] = sum(sizes.get(word, 1) for word in re.findall(r"\w+", str(text)))
+            if sizes[name] > _MOST_PARTS:
+                raise InputError(
+                    f"definitions.{name} has over {_MOST_PARTS:,} parts once those that it uses are written out."
+                )
+
     def _change(self, change: str) -> None:
         key, equals, text = (part.strip() for part in change.partition("="))
         if not equals or not key:
             raise InputError(f"--set takes KEY=VALUE, such as time.end=3600, not {change!r}.")
         value: Any = text
-        with contextlib.suppress(tomllib.TOMLDecodeError):
+        with contextlib.suppress(ValueError, RecursionError):
             value = tomllib.loads(f"value = {text}")["value"]
         *tables, last = key.split(".")
         if tables == ["parameters"] and last not in self.get("parameters", {}):

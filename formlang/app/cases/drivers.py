@@ -70,7 +70,9 @@ def _boundary(settings: dict[str, Any], tag: Any, key: str, forcing: Forcing) ->
     if "velocity" in given or (given["radiation"] and "discharge" not in settings):
         given["velocity"] = _then(given.get("velocity"), ramp.velocity)
     if "discharge" in settings:
-        given["discharge"] = ramp.discharge(forcing.value(settings["discharge"], f"{key}.discharge"), tag)
+        given["discharge"] = ramp.discharge(
+            forcing.value(settings["discharge"], f"{key}.discharge", gridded="discharge"), tag
+        )
     for part in ("sponge", "inverted_barometer"):
         if (value := settings.get(part)) is not None:
             given[part] = value if isinstance(value, bool) else forcing.case.to_number(value, f"{key}.{part}")
@@ -89,13 +91,18 @@ def sources(forcing: Forcing) -> list[PointSource]:
         key = f"sources.{name}"
         for part in sorted({"place", "discharge"} - set(entry)):
             raise InputError(f"{key} needs the key {part}.")
-        values = {tracer: forcing.value(v, f"{key}.tracers.{tracer}") for tracer, v in entry.get("tracers", {}).items()}
+        values = {
+            tracer: forcing.value(v, f"{key}.tracers.{tracer}", gridded=forcing.quantity_of(tracer)[0])
+            for tracer, v in entry.get("tracers", {}).items()
+        }
         depth = entry.get("depth")
         ends = [
             end if end in ("surface", "bed", None) else case.to_number(end, f"{key}.depth")
             for end in (depth if isinstance(depth, list) else [depth, depth])
         ]
-        discharge = forcing.ramp.from_nothing(forcing.value(entry["discharge"], f"{key}.discharge"))
+        discharge = forcing.ramp.from_nothing(
+            forcing.value(entry["discharge"], f"{key}.discharge", gridded="discharge")
+        )
         place = case.to_numbers(entry["place"], f"{key}.place", 2)
         made.append(PointSource(place, discharge, values, None if depth is None else ends, entry.get("name", name)))
     return made

@@ -9,7 +9,7 @@ from ...arrays import Bools, Floats
 from ...errors import listing
 from ...io.places import map_centroids
 from ...io.polygons import cells_in_polygon
-from .forcing import Forcing, is_gridded
+from .forcing import Forcing
 from .schema import FORCING
 
 _MOST_LISTED = 12
@@ -40,7 +40,7 @@ def friction(name: str, setting: Any, forcing: Forcing) -> Expression | float:
 
 def _background(name: str, setting: dict[str, Any], forcing: Forcing) -> Expression | float:
     key = f"physics.{name}"
-    if ("file" in setting) == ("default" in setting):
+    if bool({"file", "sum", "along"} & set(setting)) == ("default" in setting):
         raise InputError(f"{key} is a table, so it needs one of {key}.default and {key}.file, and not both.")
     if "default" in setting:
         for part in sorted(set(setting) & {*FORCING, "classes"}):
@@ -59,8 +59,10 @@ def _value(setting: Any, key: str, forcing: Forcing) -> Expression | float:
 
 def _from_classes(setting: dict[str, Any], key: str, forcing: Forcing) -> Function:
     """Each triangle takes the class at its centroid."""
-    if not is_gridded(setting["file"]):
-        raise InputError(f"{key}.classes needs a gridded NetCDF file, not {setting['file']!r}.")
+    if not forcing.is_gridded(setting):
+        raise InputError(f"{key}.classes needs a gridded NetCDF file or a raster, not {setting['file']!r}.")
+    for part in sorted({"scale", "offset"} & set(setting)):
+        raise InputError(f"{key}.{part} does not apply to a map of classes.")
     table: dict[float, float] = {}
     for label, value in setting["classes"].items():
         if not label.removeprefix("-").isdecimal():

@@ -17,11 +17,12 @@ from ... import (
 )
 from ...errors import listing
 from ...io.checkpoints import read_header
+from ...io.crs import is_geographic, metres_a_unit
 from ...mesh.data import EARTH_RADIUS, LocalProjection, sphere_to_lonlat
 from .case import Case
 from .formulas import Formula
 
-_SHARED = {"depth", "minimum_depth", "layers"}
+_SHARED = {"depth", "minimum_depth", "layers", "crs"}
 _KEYS = {
     None: {"file", "projection", "coordinates", "depth_positive", "boundary_file"},
     "rectangle": {"shape", "extent", "origin", "cells", "size", "periodic", "coordinates"},
@@ -41,6 +42,15 @@ def build_mesh(case: Case, checkpoint: Path | None = None) -> Mesh:
 
     An unstructured mesh may come out otherwise with other libraries, so a checkpoint of the same recipe gives it.
     """
+    mesh, crs = _triangles(case, checkpoint), case.get("mesh.crs")
+    if crs and case.get("mesh.shape"):
+        if mesh.curved or mesh.projection or is_geographic(crs) or metres_a_unit(crs) != 1:
+            raise InputError("mesh.crs places a generated mesh only if both are in metres on a plane.")
+        mesh.crs = crs
+    return mesh
+
+
+def _triangles(case: Case, checkpoint: Path | None) -> Mesh:
     settings = case.require("mesh")
     if checkpoint and "size" in settings and read_header(checkpoint)["notes"].get("recipe") == mesh_recipe(case):
         return read_mesh(checkpoint)
@@ -49,7 +59,7 @@ def build_mesh(case: Case, checkpoint: Path | None = None) -> Mesh:
         kind = f"a {shape}" if shape else "a mesh file (there is no mesh.shape)"
         raise InputError(f"{listing(f'mesh.{key}' for key in foreign)} cannot be used for {kind}.")
     if not shape:
-        options = {key: settings[key] for key in _KEYS[None] - {"file"} if key in settings}
+        options = {key: settings[key] for key in _KEYS[None] - {"file"} | {"crs"} if key in settings}
         if "boundary_file" in options:
             options["boundary_file"] = case.file(options["boundary_file"])
         return read_mesh(case.file(case.require("mesh.file", " or mesh.shape")), **options)

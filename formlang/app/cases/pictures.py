@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import Expression, InputError, conditional, sources_of, sqrt, world
+from ... import Expression, InputError, conditional, sqrt, world
 from ...io import plots
 from ...io.cells import at_corners, read_layer
 from ...io.flood_output import NAMES as FLOOD_NAMES
@@ -17,7 +17,7 @@ from .flood import FloodRecord
 from .forcing import Forcing
 from .formulas import Formula
 from .land import land_of
-from .variables import quantities_of
+from .variables import is_layered, quantities_of
 
 
 class Panel:
@@ -39,6 +39,8 @@ class Panel:
             raise InputError(f"{key}.{layered.pop()} needs a 3D model.")
         if (window := self._places.get("window")) and (window[0] == window[1] or window[2] == window[3]):
             raise InputError(f"{key}.window is west, east, south and north, and {window} has no area.")
+        #: The stations, which a picture sets.
+        self.marks: dict[str, Any] = {}
         self._flood, self._land = flood, land_of(case, model)
         # The case's own names keep their meaning.
         own = {*model.tracers, *forcing.variables(model.mesh)}
@@ -74,7 +76,7 @@ class Panel:
         if flood:
             shown.values *= np.isfinite(flood["arrival_time"].values)
         field = self._expression({name: +flood[name] for name in self._of_flood})
-        field = self._flattened(field, _is_layered(field))
+        field = self._flattened(field, is_layered(field))
         values, wet, ground = (
             read_layer(at_corners(value, base), 0)[..., 0, 0]
             for value in (conditional(shown > 0, field, 0), shown, -model.depth)
@@ -82,7 +84,9 @@ class Panel:
         if axes:
             view: dict[str, Any] = {"quantity": next(iter(self._of_flood), ""), "window": self._places.get("window")}
             corners = np.where(wet > 0, values, np.nan)
-            plots.draw_map(axes, *map_points(base), base.topology.cells, corners, self._name, ground=ground, **view)
+            plots.draw_map(
+                axes, *map_points(base), base.topology.cells, corners, self._name, ground=ground, **(view | self.marks)
+            )
             axes.set_title(plots.plain(self._name), fontsize="medium")
 
     def _flattened(self, field: Expression, layered: bool) -> Expression:
@@ -95,7 +99,7 @@ class Panel:
         if (self._land and is_map) or self._of_flood:
             return self._draw_with_land(axes)
         model, field, places = self._model, self._expression({}), self._places
-        layered = _is_layered(field)
+        layered = is_layered(field)
         cut, place = None, "depth mean" if layered else ""
         if "section" in places:
             cut = diagnostics.vertical_section(model, field, places["section"][:2], places["section"][2:])
@@ -110,7 +114,9 @@ class Panel:
         else:
             corners = read_layer(at_corners(self._flattened(field, layered), model.base), 0)[..., 0, 0]
             if axes:
-                plots.draw_map(axes, *map_points(model.base), model.base.topology.cells, corners, self._name)
+                plots.draw_map(
+                    axes, *map_points(model.base), model.base.topology.cells, corners, self._name, **self.marks
+                )
         if axes:
             if cut:
                 cut.draw(axes, self._name)
@@ -126,14 +132,17 @@ class Picture:
         forcing: Forcing,
         panels: Mapping[str, Mapping[str, Any]] | None = None,
         flood: FloodRecord | None = None,
+        stations: Mapping[str, Any] | None = None,
     ) -> None:
-        self._model, self._name = model, forcing.case.name
+        self._model, self._name, self._start = model, forcing.case.name, forcing.case.start_date
         usual = ["elevation", "speed", *(["greatest_depth", "arrival_time"] if flood else [])]
         usual += [name for name in list(model.tracers)[:2] if name.isidentifier()]
         panels = panels or forcing.case.get("output.pictures") or {name: {"field": name} for name in usual}
         self._panels = [
             Panel(model, forcing, flood, panel, f"output.pictures.{name}") for name, panel in panels.items()
         ]
+        for panel in self._panels:
+            panel.marks = {"stations": stations}
 
     def write(self, path: Path) -> None:
         """Draw the current state. All processes call it."""
@@ -145,17 +154,5 @@ class Picture:
         if figure:
             for spare in axes[count:]:
                 figure.delaxes(spare)
-            figure.suptitle(plots.plain(f"{self._name} at {_moment(t)}"))
+            figure.suptitle(plots.plain(f"{self._name} at {plots.moment(t, self._start)}"))
             plots.save(figure, path)
-
-
-def _is_layered(field: Expression) -> bool:
-    return any(source.mesh and source.mesh.extruded for source in sources_of(field))
-
-
-def _moment(t: float) -> str:
-    if t >= 2 * 86400:
-        return f"{t / 86400:.3g} days"
-    if t >= 3600:
-        return f"{t / 3600:.3g} h"
-    return f"{t / 60:.3g} min" if t >= 600 else f"{t:.3g} s"

@@ -23,10 +23,12 @@ from .land import land_of
 from .meshing import mesh_recipe
 from .resuming import FILM_SCHEME, check_stays_dry, check_unchanged, keeps_film, notes_of
 from .series import SectionWriter, SeriesWriter
-from .stations import ProfileWriter, StationWriter
+from .skill import Skill
+from .stations import FieldStations, ProfileWriter, StationWriter, fitted_from, places_on_the_map
+from .tidal_maps import TIDAL_MAPS, write_tidal_maps
 from .variables import Variables
 
-SUMMARY_VERSION = 2
+SUMMARY_VERSION = 3
 CHECKPOINT = "checkpoint.zip"
 _FILES: tuple[str, ...] = (
     "summary.json",
@@ -37,7 +39,11 @@ _FILES: tuple[str, ...] = (
     "sections.csv",
     "harmonics.csv",
 )
-_FILES += ("picture.png", FLOOD, CHECKPOINT)
+_FILES += ("observations.csv", "skill.csv", "skill.png", "report.html", TIDAL_MAPS, "picture.png", FLOOD, CHECKPOINT)
+_OF_OCEANS = [
+    f"output.{key}" for key in ["harmonics", "profiles", "station_depths", "sections", "time_means", "pictures"]
+]
+_OF_OCEANS += ["observations"]
 
 
 def has_results(folder: Path) -> bool:
@@ -93,24 +99,38 @@ class Results:
     """Writes a run's records. `progress` says how far each file is, and goes into every checkpoint."""
 
     def __init__(
-        self, case: Case, model: OceanModel, folder: Path, station_times: list[float], flood: FloodRecord | None = None
+        self, case: Case, model: Any, folder: Path, station_times: list[float], flood: FloodRecord | None = None
     ) -> None:
         self.case, self.model, self.folder = case, model, folder
         self._flood, self._land = flood, land_of(case, model)
         self._variables = Variables(case, model)
         mask = {_mask_name(model): Variable(self._land.wet, model.base, {}, is_wet_mask=True)} if self._land else {}
+        depth = getattr(model, "depth", model.mesh.depth)
+        depth, self._is_ocean = 0 if depth is None else depth, isinstance(model, OceanModel)
+        for key in [] if self._is_ocean else [key for key in _OF_OCEANS if case.get(key)]:
+            raise InputError(f"{key} needs one of the ocean models.")
         written = self._variables.written | mask
-        self._fields = UgridWriter(folder / "fields.nc", model.mesh, model.depth, written, case.start_date)
-        self.stations = StationWriter(case, model, folder, station_times) if case.get("output.stations") else None
-        for key in ("output.harmonics", "output.profiles", "output.station_depths"):
+        self._fields = UgridWriter(folder / "fields.nc", model.mesh, depth, written, case.start_date)
+        has_stations = bool(case.get("output.stations"))
+        self.stations = StationWriter(case, model, folder, station_times) if has_stations and self._is_ocean else None
+        maps = case.get("output.harmonic_maps")
+        for key in (
+            "output.profiles",
+            "output.station_depths",
+            "observations",
+            *([] if maps else ["output.harmonics"]),
+        ):
             if case.get(key) and not self.stations:
                 raise InputError(f"{key} needs output.stations.")
         #: What is written at the stations' times, by the name under which `progress` has it.
         self.series: dict[str, SeriesWriter] = {"station": self.stations} if self.stations else {}
+        if has_stations and not self._is_ocean:
+            self.series["station"] = FieldStations(case, model, folder)
         if self.stations and case.get("output.profiles"):
-            self.series["profile"] = ProfileWriter(model, self.stations)
+            self.series["profile"] = ProfileWriter(model, self.stations, case.start_date)
         if case.get("output.sections"):
             self.series["section"] = SectionWriter(case, model, folder)
+        self._scores: dict[str, Any] | None = None
         self.progress: dict[str, Any] = {"records": [], "station_bytes": 0, "seconds": 0.0}
 
     def begin(self) -> None:
@@ -163,7 +183,7 @@ class Results:
         self._variables.update()
         self._fields.append(len(records), model.t)
         budgets = {name: [budget.content, budget.inflow, budget.scale] for name, budget in model.budgets().items()}
-        records.append({"time": model.t, "budgets": budgets, "energy": energy(model)})
+        records.append({"time": model.t, "budgets": budgets, "energy": energy(model) if self._is_ocean else {}})
         if self.case.get("output.paraview", True):
             files = [(record["time"], f"paraview/fields_{k:05d}.vtu") for k, record in enumerate(records)]
             world().first(lambda: (self.folder / "paraview").mkdir(exist_ok=True))
@@ -187,6 +207,17 @@ class Results:
         save_checkpoint(self.model, self.folder / CHECKPOINT, notes=notes)
         if self._flood:
             self._flood.write(self.folder)
+
+    def analyse(self, skill: Skill | None, draw: bool) -> None:
+        """At the end: the tides, and the scores."""
+        case = self.case
+        if self.stations:
+            self.stations.write_harmonics()
+        if case.get("output.harmonic_maps"):
+            fit = case.get("output.harmonics"), fitted_from(case), case.start_date
+            world().first(lambda: write_tidal_maps(self.folder, self.model.base, *fit))
+        if skill:
+            self._scores = world().first(lambda: skill.write(self.folder, draw))
 
     def _ranges(self) -> dict[str, tuple[float, float] | None]:
         """The height of dry land is no elevation of the water."""
@@ -228,7 +259,9 @@ class Results:
             "budgets": budgets,
             "energy": {name: [record["energy"][name] for record in records] for name in records[0]["energy"]},
             "ranges": self._ranges(),
+            "stations": places_on_the_map(self.case, model.base),
         }
+        summary |= {"skill": self._scores} if self._scores else {}
         if world().rank == 0:
             write_whole(self.folder / "summary.json", (json.dumps(summary, indent=1, default=str) + "\n").encode())
         return summary

@@ -16,15 +16,19 @@ from tqdm import tqdm
 
 from ... import InputError, SolverError, world
 from ...io.cells import at_corners, read_layer
+from ...io.harmonics import check_resolved
 from ...io.locks import check_unlocked, locked
 from ...io.places import map_points
 from ...models.common.ocean import OceanModel
 from .building import build_model
 from .case import Case
 from .flood import flood_of
+from .forcing import Forcing
 from .pictures import Picture
 from .results import CHECKPOINT, Results, check_resumable, has_results
 from .shares import OUTPUT, SET_UP, charged
+from .skill import Skill
+from .stations import fitted_from, places_on_the_map
 
 _MOST_RECORDS = 10**6
 #: No sea flows this fast, in m/s.
@@ -60,17 +64,31 @@ def _noting_signals() -> Iterator[list[int]]:
 
 
 class Run:
-    """All input is checked, and the model built, before anything is written."""
+    """All input is checked, and the model built, before anything is written. A script gives its own `model`."""
 
     def __init__(
-        self, case: Case, folder: Path, *, resume: bool = False, overwrite: bool = False, picture: bool = True
+        self,
+        case: Case,
+        folder: Path,
+        *,
+        resume: bool = False,
+        overwrite: bool = False,
+        picture: bool = True,
+        model: Any = None,
     ) -> None:
         self._started = time.perf_counter()
         self.case, self.folder = case, folder
         self._resume, self._overwrite = resume, overwrite
         world().first(lambda: check_unlocked(folder))
         self._resuming = world().first(self._check_folder)
-        self.model, forcing = build_model(case, folder / CHECKPOINT if self._resuming else None)
+        if model is None:
+            self.model, forcing = build_model(case, folder / CHECKPOINT if self._resuming else None)
+        else:
+            self.model, forcing = model, Forcing(case, model.base)
+        self._is_ocean, self._draws = isinstance(self.model, OceanModel), picture
+        if model is not None and self._is_ocean:
+            forcing.depth = model.depth
+            model.check_until(case.end)
         flood = flood_of(case, self.model)
         self.model.prepare()
         #: Whether a step of the model is many stable ones, and so may have any length.
@@ -80,8 +98,17 @@ class Run:
         has_series = case.get("output.stations") or case.get("output.sections")
         self._station_times = _times(case, "output.stations_every", every) if has_series else []
         self._station_interval = case.duration("output.stations_every", every)
-        self._picture = Picture(self.model, forcing, flood=flood) if picture else None
+        places = places_on_the_map(case, self.model.base)
+        self._picture = Picture(self.model, forcing, None, flood, places) if picture and self._is_ocean else None
         self._results = Results(case, self.model, folder, self._station_times, flood)
+        self._skill = None
+        if case.get("observations") and (stations := self._results.stations):
+            kinds = {name: forcing.quantity_of(name)[0] for name in self.model.tracers}
+            self._skill = Skill(
+                case, list(stations.places), kinds | {"elevation": "elevation", "u": "speed", "v": "speed"}
+            )
+        if case.get("output.harmonic_maps"):
+            self._check_tidal_maps()
         self._timings: dict[str, Any] = {"stepping_s": 0.0}
         self._saved_at: float | None = None
         #: A step that the case fixes, and the stability limit when this run began, if the step is the longer.
@@ -95,6 +122,13 @@ class Run:
             # Another run may have come and gone while the model was built.
             self._resuming = world().first(self._check_folder)
             return self._execute(progress)
+
+    def _check_tidal_maps(self) -> None:
+        names = self.case.require("output.harmonics", ", to name the constituents of its maps")
+        try:
+            check_resolved([t for t in self._record_times if t >= fitted_from(self.case)], names)
+        except InputError as error:
+            raise InputError(f"output.harmonic_maps fits the records of output.every, and {error}") from None
 
     def _check_folder(self) -> bool:
         """Refuse what would spoil earlier results, and say whether there is a checkpoint to go on from."""
@@ -149,8 +183,7 @@ class Run:
                     results.record()
                     self._save("running")
         with charged(OUTPUT):
-            if results.stations:
-                results.stations.write_harmonics()
+            results.analyse(self._skill, self._draws)
             if self._picture:
                 self._picture.write(self.folder / "picture.png")
             return self._summarise("done")
@@ -170,7 +203,7 @@ class Run:
                     before = self._step(stop)
                 self._has_stepped = True
                 looking = model.steps % _LOOK_EVERY == 0 or model.t == stop
-                if looking and not np.abs(model.velocity.extremes()).max() < _ABSURD_SPEED:
+                if looking and self._is_ocean and not np.abs(model.velocity.extremes()).max() < _ABSURD_SPEED:
                     raise SolverError(f"the velocity has passed {_ABSURD_SPEED:g} m/s.")
             except SolverError as error:
                 raise SolverError(self._explain(error)) from error

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from ... import InputError
@@ -26,6 +27,11 @@ KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "names": ((list,), "a list of names"),
     "layers": ((int, str, list, dict), "a count, a list of fractions from 0 (bed) to 1 (surface), or a layers table"),
     "duration": ((*_NUMBER, str), 'seconds, text such as "3 h" or "1 day", or an expression of the parameters'),
+    "moment": ((*_NUMBER, str, date), "a duration from time 0, or a date"),
+    "tide": ((str, dict), "a CSV table of constituents, or a tide table"),
+    "potential": ((bool, list, str, dict), "true, a list of constituents, a CSV table of them, or a tide table"),
+    "observed": ((str, dict), "a file, or an observation table"),
+    "parts": ((list,), "a list of forcing tables"),
     "date": ((object,), 'a date such as "2020-01-31 12:00"'),
     "formula": ((*_NUMBER, str), "a number or an expression"),
     "field": ((*_NUMBER, str, dict), "a number, an expression, a CSV or NetCDF file, or a forcing table"),
@@ -61,17 +67,55 @@ class Key:
     allowed: tuple[str, ...] = ()
 
 
-FORCING = {
-    "file": Key("files", "A CSV time series, or gridded NetCDF files."),
-    "longest_gap": Key("duration", "The most time between two gridded records that is interpolated across."),
+FORCING: dict[str, Key] = {
+    "file": Key("files", "A time series, a map, or gridded NetCDF files."),
+    "longest_gap": Key("duration", "The most time between two records that is interpolated across."),
     "column": Key("names", "The columns of the CSV file, or the variables of the NetCDF file, if it has others too."),
     "day_first": Key("flag", "Whether 01/02/2020 is in February, where the file leaves it open."),
     "extrapolate": Key("flag", "Take the nearest value outside the grid, or where values are missing."),
     "positive": Key(
         "text", "The direction in which a bathymetry counts, if the file does not say.", allowed=("up", "down")
     ),
+    "units": Key("text", 'Those of the values, such as "ft" or "knots", in place of the file\'s.'),
+    "zone": Key("text", 'That of a series\' dates, such as "UTC-8" or "Europe/Oslo", in place of its header\'s.'),
+    "crs": Key("text", "The coordinate system of a map, in place of the file's."),
+    "missing": Key("numbers", "More values that mark a gap in a series."),
+    "doubtful": Key("flag", "Whether to use values that are flagged as doubtful. By default they are, with a notice."),
+    "scale": Key("number", "It multiplies the values, once they are in our units."),
+    "offset": Key("number", "It is then added, as for another datum."),
 }
-
+_OF_SERIES = {
+    name: key for name, key in FORCING.items() if name not in ("longest_gap", "extrapolate", "positive", "crs")
+}
+FORCING["sum"] = Key("parts", "In place of a file: tables whose values are added.", dict(FORCING))
+FORCING["along"] = Key(
+    "parts",
+    "In place of a file: series in order along a line, each with its `place`. It is linear between them.",
+    FORCING | {"place": Key("numbers", "[x, y] or [lon, lat].")},
+)
+_PHASES = {
+    "file": Key("file", "A CSV table of constituents."),
+    "phases": Key(
+        "text", "Greenwich lags, or by default phases that count from time 0.", allowed=("greenwich", "start")
+    ),
+}
+_TIDE = _PHASES | {
+    "atlas": Key("file", "In place of a file: the folder of TPXO, FES, EOT, GOT or HAMTIDE."),
+    "constituents": Key("names", "Those to take from it; all by default."),
+    "extrapolate": Key("flag", "Take its nearest value at sea, however far that is."),
+}
+_OBSERVED = _OF_SERIES | {
+    "stations": Key("table", "Each station's own file or keys.", each=Key("observed", "That station's.", _OF_SERIES))
+}
+_OBSERVATIONS = {
+    **{
+        name: Key("observed", "{station} in the file or the column stands for each name.", _OBSERVED)
+        for name in ("elevation", "u", "v")
+    },
+    "tracers": Key("table", "The same by tracer.", each=Key("observed", "That tracer's.", _OBSERVED)),
+    "from": Key("moment", "The time from which they are scored; the start by default."),
+    "unscored": Key("names", "Stations to leave out of the mean, such as those that drive the run."),
+}
 
 _REGION = {
     "polygon": Key("polygon", "Its corners, in order. It holds the triangles whose centroid is inside."),
@@ -123,6 +167,7 @@ def _mixing(meaning: str) -> Key:
 
 _MESH = {
     "file": Key("file", "A mesh in any format that `read_mesh` knows."),
+    "crs": Key("text", 'The coordinate system of a plane, such as "EPSG:32633"; by default the file\'s.'),
     "projection": Key("text", "Where a mesh in degrees goes; by default on the sphere.", allowed=("sphere", "local")),
     "coordinates": Key(
         "text",
@@ -176,7 +221,9 @@ _PHYSICS = {
         "The wind at 10 m, in m/s, in place of the stress. The drag is that of Large and Pond (1981).", "vector"
     ),
     "air_pressure": _field("In Pa."),
-    "tidal_potential": Key("file", "A CSV table of constituents of the equilibrium tide."),
+    "tidal_potential": Key(
+        "potential", "The equilibrium tide. With true or a list, it follows from the date.", _PHASES
+    ),
     "linear_drag": _friction("In 1/s."),
     "quadratic_drag": _friction("The bed's Cd."),
     "manning": _friction("Manning's n, in s/m^(1/3)."),
@@ -213,7 +260,7 @@ _PHYSICS = {
 }
 _BOUNDARY = {
     "elevation": _field("In m."),
-    "tide": Key("file", "A CSV table of constituents, by node or uniform. It adds to `elevation`, its mean level."),
+    "tide": Key("tide", "By node or uniform. It adds to `elevation`, its mean level.", _TIDE),
     "velocity": _field("In m/s.", "vector"),
     "discharge": _field("In m3/s, into the domain."),
     "radiation": Key(
@@ -267,7 +314,8 @@ _OUTPUT = {
     "fields": Key("names", "What fields.nc holds beside the elevation; by default the velocity and the tracers."),
     "time_means": Key("names", "Fields whose means between two records it holds too."),
     "harmonics": Key("names", 'Constituents, such as "M2", to fit to the elevation at the stations.'),
-    "harmonics_from": Key("duration", "The time at which that fit starts; the middle of the run by default."),
+    "harmonic_maps": Key("flag", "Fit them at every node too, to the records of fields.nc."),
+    "harmonics_from": Key("moment", "The time at which that fit starts; the middle of the run by default."),
     "dry_depth": Key(
         "number", "Water up to this depth in m is written as dry land; by default 0.01, or less in a flume."
     ),
@@ -277,8 +325,8 @@ _OUTPUT = {
     "pictures": Key("table", "The panels of picture.png.", each=Key("table", "A panel, under any name.", PICTURE)),
 }
 _TIME = {
-    "end": Key("duration", "The time at which the run ends."),
-    "start": Key("duration", "The time at which it starts; 0 by default."),
+    "end": Key("moment", "The time at which the run ends."),
+    "start": Key("moment", "The time at which it starts; 0 by default."),
     "step": Key("duration", "By default it follows the stability limit and an estimate of its error."),
     "tolerance": Key("number", "The automatic step's relative error for each radian of a motion; 3e-4 by default."),
     "scheme": Key("text", "A Runge-Kutta scheme's name; by default the model's own."),
@@ -316,6 +364,7 @@ CASE = Key(
         "nudging": Key("tables", "Relaxation to given fields (3D). Write [[nudging]] for several.", _NUDGING),
         "time": Key("table", "The span of the run.", _TIME),
         "output": Key("table", "What is written.", _OUTPUT),
+        "observations": Key("table", "Series to score the stations against.", _OBSERVATIONS),
     },
 )
 
@@ -328,8 +377,10 @@ def validate(value: Any, key: Key = CASE, path: str = "") -> None:
     if key.allowed and value not in key.allowed:
         raise InputError(f"{path} cannot be {value!r}. {choices(value, key.allowed)}")
     if isinstance(value, list):
-        kind = {"names": "text", "files": "text", "polygon": "numbers", "line": "numbers"}.get(key.kind, "formula")
-        entry = key.each or Key("table", "", key.keys) if key.kind == "tables" else Key(kind, "")
+        kind = {"names": "text", "files": "text", "potential": "text", "polygon": "numbers", "line": "numbers"}.get(
+            key.kind, "formula"
+        )
+        entry = key.each or Key("table", "", key.keys) if key.kind in ("tables", "parts") else Key(kind, "")
         for item in value:
             validate(item, entry, f"each entry of {path}")
     for name, item in value.items() if isinstance(value, dict) else ():
@@ -368,6 +419,16 @@ def reference() -> str:
             lines += ["", f"## [{name}]", "", key.meaning, *head, *rows({"NAME": key.each} if key.each else key.keys)]
     lines += ["", "## A forcing table", *head, *rows(FORCING)]
     lines += ["", "## A friction table", "", "It has the keys of a forcing table, and these.", *head, *rows(_FRICTION)]
+    lines += ["", "## A layers table", *head, *rows(_LAYERS), "", "## A tide table", *head, *rows(_TIDE)]
+    own = {"stations": _OBSERVED["stations"]}
+    lines += [
+        "",
+        "## An observation table",
+        "",
+        "It has a forcing table's keys for one series, and this.",
+        *head,
+        *rows(own),
+    ]
     lines += ["", "## A weather table", *head, *rows(_WEATHER)]
     constants = {name: key for name, key in _TURBULENCE.items() if key.meaning}
     lines += [

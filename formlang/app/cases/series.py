@@ -2,25 +2,33 @@
 
 import csv
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from ... import InputError, world
-from ...io.files import as_csv, flush
+from ...io.files import as_csv, as_written, flush
 from ...models import Section
 from ...models.common.ocean import OceanModel
 from .case import Case
 
 #: In m, or in degrees: more than two machines' rounding of a projection.
 _SAME_PLACE = 1e-6
+DATE = "date_utc"
 
 
 class SeriesWriter:
-    """Each row has the time, one of the `names`, and numbers. `key` is the case's, and `places` say where each is."""
+    """Each row has the time, one of the `names`, and numbers. `key` is the case's, and `places` say where each is.
 
-    def __init__(self, path: Path, key: str, names: Sequence[str], columns: Sequence[str]) -> None:
+    With a `start`, the date comes last.
+    """
+
+    def __init__(
+        self, path: Path, key: str, names: Sequence[str], columns: Sequence[str], start: datetime | None
+    ) -> None:
         self.path, self._key, self._names, self._columns = path, key, names, list(columns)
+        self._start = start
         self.places: dict[str, list[float]] = {}
 
     def values(self) -> np.ndarray:
@@ -34,10 +42,12 @@ class SeriesWriter:
         if (held := self.path.stat().st_size if self.path.exists() else 0) < keep:
             raise InputError(f"{self.path} holds {held} of the {keep} bytes that the checkpoint counts. Put it back.")
         with self.path.open(newline="", encoding="utf-8", errors="replace") as file:
-            header = next(csv.reader(file))
-        if header != self._columns:
+            header = [as_written(name) for name in next(csv.reader(file))]
+        # A file from before there were dates goes on without them.
+        self._start = self._start if header[-1] == DATE else None
+        if header[: -1 if self._start else None] != self._columns:
             raise InputError(
-                f"the columns are {header} in {self.path} and {self._columns} here. "
+                f"the columns are {header} in {self.path} and {self._columns + [DATE] * bool(self._start)} here. "
                 "Keep the tracers and their order, and with profiles the turbulence: they give its columns."
             )
         for name, place in self.places.items():
@@ -53,12 +63,13 @@ class SeriesWriter:
         with self.path.open("ab") as file:
             file.truncate(keep)
         if not keep:
-            self._append([self._columns])
+            self._append([self._columns + [DATE] * bool(self._start)])
 
     def append(self, time: float, values: np.ndarray) -> None:
         """Write the rows of one time."""
         if world().rank == 0:
-            self._append([[time, name, *row] for name, row in zip(self._names, values.tolist())])
+            date = [(self._start + timedelta(seconds=round(time, 3))).isoformat(" ")] if self._start else []
+            self._append([[time, name, *row, *date] for name, row in zip(self._names, values.tolist())])
 
     def flush(self) -> int:
         """Make sure of the bytes written so far, and count them."""
@@ -81,7 +92,7 @@ class SectionWriter(SeriesWriter):
 
     def __init__(self, case: Case, model: OceanModel, folder: Path) -> None:
         key, columns = "output.sections", ["time_s", "section", "volume_m3_s", "forward_m3_s", "backward_m3_s"]
-        super().__init__(folder / "sections.csv", key, list(case.get(key)), [*columns, *model.tracers])
+        super().__init__(folder / "sections.csv", key, list(case.get(key)), [*columns, *model.tracers], case.start_date)
         self._sections = []
         for name, line in case.get(key).items():
             places = [case.to_numbers(place, f"{key}.{name}", 2) for place in line]

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -29,6 +30,9 @@ def charged(row: str) -> Iterator[None]:
 
 class ForcingClock(Constant):
     """A time whose watchers, which bring the forcing up to date, are charged as forcing."""
+
+    #: The `Forcing` that follows it.
+    forcing: Any = None
 
     def assign(self, value: ArrayLike) -> Constant:
         with charged(FORCING):

@@ -9,6 +9,7 @@ from ...errors import choices
 from ...io.ugrid_output import Variable
 from ...models import Baroclinic, TimeMean
 from ...models.common.diagnostics import ColumnValue
+from ...models.common.model import Model
 from ...models.common.ocean import OceanModel
 from .case import Case
 
@@ -42,13 +43,33 @@ def mixing_quantities(model: OceanModel) -> dict[str, Quantity]:
     return {name: _described(lambda name=name: getattr(model, name), *cf) for name, cf in named.items()}  # type: ignore[misc]
 
 
-def quantities_of(model: OceanModel) -> dict[str, Quantity]:
+def is_layered(value: Expression) -> bool:
+    """Whether it varies with depth."""
+    return any(source.mesh and source.mesh.extruded for source in sources_of(value))
+
+
+def scalars_of(model: Model) -> dict[str, Expression]:
+    """A model's fields, with the components of a vector apart."""
+    scalars: dict[str, Expression] = {}
+    for name, field in model.fields.items():
+        parts = (
+            {f"{name}_{axis}": part for axis, part in zip("uvw", field.geographic())} if field.shape else {name: +field}
+        )
+        scalars |= parts
+    return scalars
+
+
+def quantities_of(model: Model) -> dict[str, Quantity]:
     """A tracer keeps its name, unless that is one of a velocity's component that is always written."""
+    own = {name: Quantity(lambda value=value: value, {}) for name, value in scalars_of(model).items()}  # type: ignore[misc]
+    if not isinstance(model, OceanModel):
+        return own
     parts: list[Any] = [lambda part=part: part for part in model.velocity.geographic()]
     parts += [lambda: model.vertical_velocity] if isinstance(model, Baroclinic) else []
     flow = {"elevation": _described(lambda: model.elevation, "sea_surface_height_above_geoid", "m")}
     for (name, direction), part in zip(_DIRECTIONS.items(), parts):
-        flow[name] = _described(part, f"{direction}_sea_water_velocity", "m s-1")
+        along_axes = {"u": "sea_water_x_velocity", "v": "sea_water_y_velocity"} if model.base.crs else {}
+        flow[name] = _described(part, along_axes.get(name, f"{direction}_sea_water_velocity"), "m s-1")
     usual = list(flow)[: 1 + model.velocity.shape[0]]
     others = {"speed": _described(lambda: sqrt(model.velocity**2), "sea_water_speed", "m s-1")}
     if (deviation := model.equation_of_state) is not None:
@@ -57,19 +78,27 @@ def quantities_of(model: OceanModel) -> dict[str, Quantity]:
         f"tracer {name}" if name in usual else name: Quantity(lambda c=c: as_expression(c), {})  # type: ignore[misc]
         for name, c in model.tracers.items()
     }
-    return flow | others | mixing_quantities(model) | tracers
+    added = {
+        name: each for name, each in own.items() if name not in (*flow, *model.tracers) and "velocity_" not in name
+    }
+    return flow | added | others | mixing_quantities(model) | tracers
 
 
 class Variables:
     """Those of fields.nc. Make them before the model loads a checkpoint, which holds its time means."""
 
-    def __init__(self, case: Case, model: OceanModel) -> None:
+    def __init__(self, case: Case, model: Any) -> None:
         self._model, self._known, self._find = model, quantities_of(model), cache(self._quantity)
-        flow = list(self._known)[: 1 + model.velocity.shape[0]]
-        usual = flow + [f"tracer {name}" if name in flow else name for name in model.tracers]
-        # The levels of a 3D file rest on the elevation.
-        names = dict.fromkeys(["elevation", *case.get("output.fields", usual)])
-        self._chosen = {name: self._find(name) for name in names}
+        usual, self._chosen = list(self._known), dict[str, Quantity]()
+        if isinstance(model, OceanModel):
+            flow = usual[: 1 + model.velocity.shape[0]]
+            usual = flow + [f"tracer {name}" if name in flow else name for name in model.tracers]
+            usual += [name for name, field in model.fields.items() if name in self._known and name not in usual]
+            self._chosen["elevation"] = self._known["elevation"]
+        elif model.mesh.extruded:
+            # The levels of a 3D file rest on it.
+            self._chosen["elevation"] = _described(lambda: model.mesh.elevation, "sea_surface_height_above_geoid", "m")
+        self._chosen |= {name: self._find(name) for name in case.get("output.fields", usual)}
         for name in dict.fromkeys(case.get("output.time_means", [])):
             value, attributes = self._find(name)
             mean = TimeMean(model, lambda _, value=value: value(), name)  # type: ignore[misc]
@@ -85,8 +114,7 @@ class Variables:
 
     def _variable(self, value: Callable[[], Expression], attributes: dict[str, str]) -> Variable:
         expression, model = value(), self._model
-        layered = any(source.mesh and source.mesh.extruded for source in sources_of(expression))
-        return Variable(expression, model.mesh if layered else model.base, attributes)
+        return Variable(expression, model.mesh if is_layered(expression) else model.base, attributes)
 
     def _quantity(self, name: str) -> Quantity:
         if name in self._known:

@@ -9,6 +9,7 @@ from ... import profile, world
 from ..cases.case import Case
 from ..cases.running import Interrupted, Run
 from ..cases.shares import BETWEEN, SET_UP, charged, table_of
+from ..cases.skill import skill_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +47,17 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"{case.name}: {summary['time']['steps']:,} steps on {cells} in {total:.1f} s.")
     for name, budget in summary["budgets"].items():
         print(f"  the budget of {name} closes to {budget['relative_error']:.1e}")
+    if "skill" in summary:
+        rows = skill_table(summary["skill"])
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        for row in rows:
+            print(
+                "  "
+                + "  ".join(
+                    cell.rjust(width) if k > 1 else cell.ljust(width)
+                    for k, (cell, width) in enumerate(zip(row, widths))
+                )
+            )
     print(f"Results are in {folder}: see picture.png and summary.json.")
     if timings:
         print(f"\n{table_of(timings)}")
