@@ -8,7 +8,7 @@ from .. import Expression, InputError, Mesh
 from ..io.times import Date
 from ..models import Model
 from .cases.case import Case
-from .cases.forcing import Forcing
+from .cases.forcing import Forcing, stress_of_wind
 from .cases.running import Run
 from .cases.schema import CASE, Key, validate
 
@@ -47,6 +47,10 @@ class Inputs:
         if quantity == "tidal_potential":
             return self._forcing.tidal_potential(setting)
         return self._forcing.value(setting, quantity, vector=key.kind == "vector", gridded=quantity)
+
+    def stress_of_wind(self, setting: Any) -> Expression:
+        """In Pa, from the wind at 10 m, as a case's `wind` gives it."""
+        return stress_of_wind(self.read("wind", setting))
 
     def tide(self, setting: Any, boundary: Any) -> Expression:
         """The elevation on a boundary, from a table or an atlas."""

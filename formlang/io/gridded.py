@@ -201,6 +201,9 @@ class GriddedField:
             notice(file.path, f"it has no bathymetry, so the depth is that down to which {file.name!r} has values.")
         elif self._quantity == "depth" and (positive or _direction(file, variable)) == "up":
             file.factor *= -1
+        is_upward = "upward" in attribute(variable, "standard_name") or attribute(variable, "positive").lower() == "up"
+        if is_upward and self._quantity in ("wind_stress", "heat_flux", "freshwater_flux"):
+            file.factor *= -1
         if self._quantity == "air_pressure" and not file.units and file.columns(0).max() < 2000:
             notice(file.path, f"{file.name!r} has no units. Its values suggest hPa.")
             file.factor = 100.0
@@ -211,7 +214,8 @@ class GriddedField:
         """The times, and the file and the record of each. Where files overlap, the first counts."""
         if self._bed_of_the_sea or (len(files) == 1 and len(files[0].times) <= 1):
             if (
-                QUANTITIES[self._quantity].marine
+                self._quantity != "depth"
+                and (QUANTITIES[self._quantity].marine or not QUANTITIES[self._quantity].any_name)
                 and start
                 and isinstance(date := next(iter(files[0].times), 0), datetime)
             ):

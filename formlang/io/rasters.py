@@ -114,6 +114,8 @@ def _geotiff(path: Path) -> _Raster:
         if matrix[1] or matrix[4]:
             raise InputError(f"{path} is a rotated raster. Warp it to one that is north up.")
         steps, corner = (matrix[0], matrix[5]), (matrix[3], matrix[7])
+    elif not {"ModelPixelScaleTag", "ModelTiepointTag"} <= set(tags):
+        raise InputError(f"{path} is a TIFF that does not say where it lies. Export it as a GeoTIFF.")
     else:
         steps, tie = np.multiply(tags["ModelPixelScaleTag"][:2], (1, -1)), tags["ModelTiepointTag"]
         corner = np.subtract(tie[3:5], np.multiply(tie[:2], steps))

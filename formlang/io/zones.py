@@ -20,7 +20,8 @@ _OFFSET = r"(?:(?:UTC|GMT)(?=[+-]))?([+-])?(\d{1,2})(?::?(\d\d)|(\.\d+))?"
 _WORDS = "|".join(name for name in _HOURS if len(name) > 2 and name not in ("WET", "WEST", "MET"))
 #: What may name a zone in a header: an offset, a region, a clock that is only said to be local, or an abbreviation.
 _NAMED = re.compile(
-    r"(?<![a-z])((?:utc|gmt)(?: ?[+-] ?|[ _])\d[\d:.]*|(?:africa|america|asia|atlantic|australia|europe|indian|pacific)/[\w/]+"
+    r"(?<![a-z])((?:utc|gmt)(?: ?[+-] ?|[ _])\d[\d:.]*"
+    r"|(?:africa|america|asia|atlantic|australia|europe|indian|pacific)/[\w/]+"
     rf"|lst(?:[/_]ldt)?|local|ist|[a-z]{{1,2}}st/[a-z]{{1,2}}dt|{_WORDS})(?![a-z])",
     re.IGNORECASE,
 )

@@ -115,7 +115,7 @@ def _basin_profile(z: Floats, values: Floats) -> Any:
         # The bends leave a straight line open, so both ends are held at zero.
         system = np.r_[reduced[:, :-1], misfit * roughness, basis[[0, -1]]]
         factors = np.linalg.lstsq(system, np.pad(reduced[:, -1], (0, len(roughness) + 2)), rcond=None)[0]
-        misfit = max(np.linalg.norm(rows @ factors - bends) / np.linalg.norm(bends), _LEAST_MISFIT)
+        misfit = max(float(np.linalg.norm(rows @ factors - bends) / np.linalg.norm(bends)), _LEAST_MISFIT)
     return BSpline(knots, factors, 3)
 
 

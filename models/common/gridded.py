@@ -69,7 +69,9 @@ class Gridded:
         if not hasattr(model, "rest_level"):
             raise InputError(f"gridded data need one of the ocean models, not {model!r}.")
         points, degrees = map_points(model.base)
-        grid = GriddedField(self._paths, self._quantity, points, lonlat=degrees, mesh_crs=model.base.crs, **self._options)
+        grid = GriddedField(
+            self._paths, self._quantity, points, lonlat=degrees, mesh_crs=model.base.crs, **self._options
+        )
         return _Records(grid, self._quantity, model, self._told)
 
 

@@ -111,9 +111,16 @@ def test_series_are_scaled_added_and_spread_along_a_line(tmp_path):
     total = inputs.read("elevation", {"sum": [a | {"scale": 2}, b | {"scale": -1, "offset": 5}], "offset": 0.5})
     spread = inputs.read("elevation", {"along": [a | {"place": (0, 100)}, b | {"place": (0, 300)}]})
     inputs.time.assign(10)
-    assert pytest.approx(
-        np.array([[3.5] * 3, [2, 3, 6]])
-    ) == fl.Probe([total, spread], [(0, y) for y in (0, 150, 400)], mesh=base)().T
+    assert (
+        pytest.approx(np.array([[3.5] * 3, [2, 3, 6]]))
+        == fl.Probe([total, spread], [(0, y) for y in (0, 150, 400)], mesh=base)().T
+    )
+
+
+def test_a_script_turns_a_speed_and_a_direction_into_a_stress(tmp_path):
+    (path := tmp_path / "wind.csv").write_text("t,speed (km/h),direction\n0,36,270\n10,36,270\n")
+    stress = Inputs(base := fl.rectangle_mesh(1, 1, 1, 1), 10).stress_of_wind(path)
+    assert fl.Probe(stress, (0.5, 0.2), mesh=base)() == pytest.approx([1.22 * 1.2e-3 * 100, 0])
 
 
 def test_a_mesh_with_a_crs_takes_degrees_and_turns_the_wind(tmp_path):

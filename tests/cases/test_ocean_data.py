@@ -153,7 +153,7 @@ def test_the_sums_of_era5_are_rates_in_the_middle_of_their_hour(case):
         (lambda path: write(path, [2], {"water_temp": ("degC", np.nan), "salinity": ("psu", 3)}), "no values near"),
         (lambda path: write(path, [2], {"water_temp": ("", 288), "salinity": ("psu", 3)}), "gives 288"),
         (lambda path: write(path, [2], {"water_temp": ("degC", 9), "salinity": ("psu", -999)}), "fill value"),
-        (lambda path: write(path, [2], {"water_temp": ("degF", 50), "salinity": ("psu", 3)}), "'degf'"),
+        (lambda path: write(path, [2], {"water_temp": ("furlong", 50), "salinity": ("psu", 3)}), "'furlong'"),
         (lambda path: [path.with_name(f"hycom_ts{k}.nc").unlink() for k in (0, 1)], "covers"),
     ],
 )

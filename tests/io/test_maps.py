@@ -10,6 +10,7 @@ from PIL import Image
 import formlang as fl
 from formlang.io.gridded import GriddedField
 from formlang.io.maps import read_nodal_attribute, read_scattered
+from formlang.io.notices import InputNotice
 
 pytestmark = pytest.mark.filterwarnings("ignore::formlang.io.notices.InputNotice")
 DEGREES = {"lat": ("degrees_north", [70, 75, 80]), "lon": ("degrees_east", [40, 45, 50])}
@@ -23,7 +24,7 @@ def grid(path, variables, axes=DEGREES, since="hours since 2020-01-01", crs=None
             data.createVariable(name, "f8", (name,))[:] = values
             data[name].units = units
         for name, (value, attributes) in variables.items():
-            data.createVariable(name, "f8", ("time", *axes))[:] = value
+            data.createVariable(name, "f8", tuple(data.dimensions))[:] = value
             data[name].setncatts(attributes)
         if crs:
             data.createVariable("crs", "i4").setncatts(pyproj.CRS(crs).to_cf())
@@ -69,6 +70,14 @@ def test_a_standard_name_outweighs_a_usual_one(tmp_path):
     path = grid(tmp_path / "g.nc", {"pressure": (1e5, {"standard_name": "surface_air_pressure"})})
     with pytest.raises(fl.InputError, match="no variable could be the air_pressure"):
         GriddedField(path, "pressure", [[45, 75]], start="2020-01-01")
+
+
+def test_an_upward_stress_and_a_lone_record_of_another_year(tmp_path):
+    path = grid(tmp_path / "g.nc", {name: (-0.1, {"units": "N m-2", "positive": "up"}) for name in ("taux", "tauy")})
+    assert GriddedField(path, "wind_stress", [[45, 75]], start="2020-01-01").at(0)[0] == pytest.approx([0.1, 0.1])
+    path = grid(tmp_path / "g.nc", {"msl": (1e5, {})}, {"time": ("days since 2020-01-01", [0])} | DEGREES)
+    with pytest.warns(InputNotice, match="always holds"):
+        GriddedField(path, "pressure", [[45, 75]], start="1990-01-01")
 
 
 def test_era5_with_two_versions(tmp_path):

@@ -83,6 +83,13 @@ def fesom(folder):
     return folder / "nod2d.out"
 
 
+def test_a_river_that_meets_the_sea_is_a_boundary_of_its_own(tmp_path):
+    path, codes = selafin(tmp_path / "bay.slf"), {1: "4 5 5", 2: "4 5 5", 5: "5 4 4", 3: "5 4 4", 4: "2 2 2"}
+    rows = [f"{code} 0 0 0 0 2 0 0 0 {node} {rank + 1}\n" for rank, (node, code) in enumerate(codes.items())]
+    path.with_suffix(".cli").write_text("".join(rows))
+    assert {tag: len(ends) for tag, ends in fl.read_mesh(path).tags.items()} == {"open1": 2, "open2": 1, "land": 2}
+
+
 def test_selafin_fesom_and_meshio(tmp_path):
     assert summary(selafin(tmp_path / "bay.slf")) == pytest.approx([AREA, 2, 5.5, 6.5, 7.5, 8.5, -1.25])
     across_the_seam = fl.read_mesh(fesom(tmp_path))
