@@ -48,8 +48,8 @@ def _run(case: Case) -> None:
 
 def _built_in(name: str) -> None:
     """One step on a very coarse mesh: a kernel does not depend on the mesh."""
-    mesh = Case(name).get("mesh")
-    span = min(mesh["extent"]) if mesh["shape"] == "rectangle" else 1e8
+    mesh = (case := Case(name)).get("mesh")
+    span = min(case.to_numbers(mesh["extent"], "mesh.extent")) if mesh["shape"] == "rectangle" else 1e8
     coarse = [f"mesh.size={span / 6}"] if "size" in mesh else []
     _run(Case(name, [*coarse, "time.end=1e-3", "output.every=1e-3"]))
 
