@@ -22,6 +22,7 @@ from ... import (
     Layers,
     Mesh,
     TestFunction,
+    avg,
     dx,
     max_value,
     min_value,
@@ -64,7 +65,7 @@ class DryingFlow(Flow):
 
     def _moving_the_surface(self) -> tuple[Expression, Expression, Expression]:
         moved = self.moved
-        across = moved.across(self.normal) / ((plus(self.column) + minus(self.column)) / 2)
+        across = moved.across(self.normal) / avg(self.column)
         return (moved.mean + moved.inside) / self.column, across, moved.rising
 
     @property

@@ -49,7 +49,7 @@ class Coefficients:
         what lives on prisms, stays symbolic. With a boundary's tag as `on`, the value matters only there.
         """
         expression = self._evaluated(name, value, vector)
-        if (is_closure(value) and not isinstance(value, Gridded)) or _is_layered(expression):
+        if (is_closure(value) and not isinstance(value, Gridded)) or is_layered(expression):
             return expression
         space = FunctionSpace(self._model.base, self.element, components=2 if vector else None)
         self._copies.append((field := Interpolant(expression, space, name, on=on).refresh()).refresh)
@@ -71,7 +71,7 @@ class Coefficients:
         """
         expression = self.take(name, value, vector=bool(space.components), on=on)
         has_position = any(not isinstance(source, Function | Constant) for source in sources_of(expression))
-        if has_position and _is_layered(expression) and space == space.broken():
+        if has_position and is_layered(expression) and space == space.broken():
             return self._followed(name, expression, space)
         return expression
 
@@ -79,7 +79,7 @@ class Coefficients:
         self, name: str, value: Coefficient, space: FunctionSpace
     ) -> tuple[Coefficient, Expression | None]:
         """A vector's depth mean, and the rest of it if it varies with depth."""
-        if value is None or not _is_layered(expression := self._evaluated(name, value, True)):
+        if value is None or not is_layered(expression := self._evaluated(name, value, True)):
             return value if value is None else expression, None
         shear = Shear(self._followed(name, expression, space))
         self._copies.append(shear.update)
@@ -154,5 +154,6 @@ class Coefficients:
         return expression
 
 
-def _is_layered(expression: Expression) -> bool:
+def is_layered(expression: Expression) -> bool:
+    """Whether it reads anything that lives on prisms."""
     return any(source.mesh and source.mesh.extruded for source in sources_of(expression))

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import Constant, Expression, Function, FunctionSpace, InputError, Interpolator, as_expression, sources_of
+from ... import Constant, Expression, Function, FunctionSpace, InputError, Interpolator, as_expression
+from .coefficients import is_layered
 from .keywords import is_closure
 from .parts import Part
 
@@ -24,7 +25,7 @@ class TimeMean(Part):
         expression = as_expression(self._refresh())
         if getattr(expression, "shape", ()):
             raise InputError(f"a time mean is of a scalar, not {value!r}. Take one component.")
-        layered = any(source.mesh and source.mesh.extruded for source in sources_of(expression))
+        layered = is_layered(expression)
         degree = max(1, model.velocity.space.degree)
         space = FunctionSpace(
             model.mesh if layered else model.base, f"P{degree}DG", vertical=f"L{degree}DG" if layered else None

@@ -13,7 +13,7 @@ from ...io import plots
 from ...io.netcdf import attribute, values_of
 from ...io.times import parse_date
 from ...io.ugrid_output import dry_nodes
-from .stations import read_station_series
+from .stations import quantities_in, read_station_series
 
 
 def start_of(summary: dict[str, Any]) -> datetime | None:
@@ -27,7 +27,7 @@ def station_curves(folder: Path, field: str, start: datetime | None) -> Any:
     if not (folder / "stations.csv").exists():
         raise InputError(f"{folder} has no stations.csv. A case needs output.stations for that.")
     columns, series = read_station_series(folder / "stations.csv")
-    names = ["time", *(["elevation", "u", "v", *columns[4:]] if columns[1] == "elevation_m" else columns[1:])]
+    names = ["time", *quantities_in(columns)]
     if field not in names[1:]:
         raise InputError(f"the stations have no {field!r}. {choices(field, names[1:])}")
     figure, (axes,) = plots.new_figure(size=(10, 4.5))

@@ -12,12 +12,13 @@ from ...io.cells import at_corners, read_layer
 from ...io.flood_output import NAMES as FLOOD_NAMES
 from ...io.places import map_points
 from ...models.common import diagnostics
+from ...models.common.coefficients import is_layered
 from ...models.common.ocean import OceanModel
 from .flood import FloodRecord
 from .forcing import Forcing
 from .formulas import Formula
 from .land import land_of
-from .variables import is_layered, quantities_of
+from .variables import quantities_of
 
 
 class Panel:

@@ -16,7 +16,7 @@ from ...io.notices import notice
 from ...io.times import Date
 from .case import Case
 from .records import scale_and_offset, series_of
-from .stations import read_station_series
+from .stations import quantities_in, read_station_series
 
 SCORES = ("count", "bias", "rmse", "rmse_without_bias", "correlation")
 _FLOW = ("elevation", "u", "v")
@@ -109,7 +109,7 @@ class Skill:
 
 def _modelled(folder: Path) -> Observed:
     columns, series = read_station_series(folder / "stations.csv")
-    names = [*_FLOW, *columns[4:]]
+    names = quantities_in(columns)
     return {
         (station, name): rows[:, [0, k]]
         for station, rows in series.items()

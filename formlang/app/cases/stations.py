@@ -14,13 +14,14 @@ from ...io.harmonics import check_resolved, harmonic_analysis
 from ...io.notices import notice
 from ...io.places import map_points, mean_latitude, on_map
 from ...io.stations import Stations, read_stations
+from ...models.common.coefficients import is_layered
 from ...models.common.diagnostics import ColumnValue
 from ...models.common.model import Model
 from ...models.common.ocean import OceanModel
 from .case import Case
 from .land import Gauges, land_of
 from .series import DATE, SeriesWriter
-from .variables import is_layered, mixing_quantities, scalars_of
+from .variables import mixing_quantities, scalars_of
 
 COLUMNS = ("time_s", "station", "elevation_m", "u_m_s", "v_m_s")
 
@@ -34,6 +35,11 @@ def read_station_series(path: Path) -> tuple[list[str], dict[str, np.ndarray]]:
     for time, station, *values in rows:
         series.setdefault(station, []).append([float(time), *map(float, values)])
     return [header[0], *header[2:]], {station: np.array(values) for station, values in series.items()}
+
+
+def quantities_in(columns: list[str]) -> list[str]:
+    """The names of what follows the time in those columns, without their units."""
+    return ["elevation", "u", "v", *columns[4:]] if columns[1] == COLUMNS[2] else columns[1:]
 
 
 def stations_of(case: Case, base: Mesh) -> Stations:

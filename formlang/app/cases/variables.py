@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from ... import Expression, InputError, as_expression, sources_of, sqrt
+from ... import Expression, InputError, as_expression, sqrt
 from ...errors import choices
 from ...io.ugrid_output import Variable
 from ...models import Baroclinic, TimeMean
+from ...models.common.coefficients import is_layered
 from ...models.common.diagnostics import ColumnValue
 from ...models.common.model import Model
 from ...models.common.ocean import OceanModel
@@ -41,11 +42,6 @@ def mixing_quantities(model: OceanModel) -> dict[str, Quantity]:
         named["tke"] = "specific_turbulent_kinetic_energy_of_sea_water", "m2 s-2"
         named["dissipation"] = "specific_turbulent_kinetic_energy_dissipation_in_sea_water", "W kg-1"
     return {name: _described(lambda name=name: getattr(model, name), *cf) for name, cf in named.items()}  # type: ignore[misc]
-
-
-def is_layered(value: Expression) -> bool:
-    """Whether it varies with depth."""
-    return any(source.mesh and source.mesh.extruded for source in sources_of(value))
 
 
 def scalars_of(model: Model) -> dict[str, Expression]:

@@ -16,7 +16,7 @@ from ...io.netcdf import open_dataset, values_of
 from ..cases import figures
 from ..cases.results import read_summary
 from ..cases.skill import skill_figure, skill_table
-from ..cases.stations import read_station_series
+from ..cases.stations import quantities_in, read_station_series
 
 _MOST_FRAMES, _MOST_MAPS = 30, 6
 
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         maps, frames = _maps(data, summary, arguments.field)
     curves = [skill_figure(folder, skill, start)] if skill else []
     if (folder / "stations.csv").exists() and (columns := read_station_series(folder / "stations.csv"))[1]:
-        names = ["elevation", "u", "v", *columns[0][4:]] if columns[0][1] == "elevation_m" else columns[0][1:]
+        names = quantities_in(columns[0])
         curves += [figures.station_curves(folder, name, start) for name in names if name not in (skill or ())]
     page = jinja2.Template((Path(__file__).parent / "report.html.j2").read_text(), autoescape=True).render(
         summary=summary,
