@@ -1,6 +1,7 @@
 """Weak forms in Python, run as vectorised C kernels on triangles and prisms."""
 
 from collections.abc import Callable as _Callable
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 import sympy as _sympy
 
@@ -9,15 +10,18 @@ from .compiler.toolchain import has_compiler
 from .errors import CompileError, FormError, FormlangError, InputError, MeshError, SolverError
 from .io.harmonics import harmonic_analysis, predict_tide
 from .io.meshes import read_mesh
+from .io.field_plots import plot
 from .io.paraview import write_vtu
 from .io.polygons import in_polygon
 from .io.series import read_series
-from .language.algebra import Identity, as_matrix, as_vector, cross, dot, inner, outer, perp, sym, tr, transpose
+from .language import habits as _habits
+from .language.algebra import Identity, as_matrix, as_vector, cross, det, dot, inner, inv, outer, perp, sym, tr, transpose
 from .language.branches import absolute, conditional, max_value, min_value
-from .language.calculus import Dt, div, div_h, dz, grad, grad_h, grad_layer
+from .language.calculus import Dt, Dx, curl, diff, div, div_h, dz, grad, grad_h, grad_layer
 from .language.equations import Equations
 from .language.forms import Form, explicit, implicit
 from .language.geometry import (
+    CellDiameter,
     CellVolume,
     FacetArea,
     FacetNormal,
@@ -47,9 +51,11 @@ from .runtime.functions import Function
 from .runtime.interpolants import Interpolant
 from .runtime.meshes import Mesh
 from .runtime.nodes import NodeSetter
+from .runtime.norms import errornorm, norm
 from .runtime.parallel import world
+from .runtime.points import point_source
+from .runtime.probes import Probe
 from .runtime.profiling import profile
-from .runtime.sampling import Probe
 from .runtime.shapes import (
     graded_disc_mesh,
     graded_rectangle_mesh,
@@ -93,21 +99,27 @@ __version__ = "0.1.0"
 
 moved.register()
 
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        raise _habits.absent("formlang", name, _habits.IN_THE_PACKAGE)
+
+
 __all__ = [
-    "IMEX", "Abs", "Assembler", "AtStart", "Blend", "CellVolume", "ColumnRange", "CompileError", "Constant",
-    "DirichletBC", "Drying", "Dt", "Equations", "Expression", "ExpressionLike", "ExtrudedMesh", "FacetArea",
-    "FacetNormal", "Form", "FormError", "FormlangError", "Function", "FunctionSpace", "Identity", "InputError",
-    "Interpolant", "Interpolator", "LayerFraction", "LayerThickness", "Layers", "LevelPart", "Limiter", "LocalStepper",
-    "Max", "Mesh", "MeshError", "Min", "NodeSetter", "Piecewise", "Probe", "Solver", "SolverError", "SpatialCoordinate",
-    "Tableau", "TestFunction", "TimeStepper", "TransportLimiter", "TrialFunction", "absolute", "acos", "action",
-    "as_expression", "as_matrix", "as_scheme", "as_vector", "asin", "assemble", "atan", "atan2", "avg",
-    "boundary_distance", "cartesian", "conditional", "cos", "cosh", "cross", "dP", "dS", "dS_h", "dS_v", "derivative",
-    "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz", "east_north", "equation", "erf", "exp", "explicit",
-    "extrude", "fast", "generate_c", "grad", "grad_h", "grad_layer", "graded_disc_mesh", "graded_rectangle_mesh",
-    "graded_sphere_mesh", "half_jump", "harmonic_analysis", "has_compiler", "height", "hybrid_layers",
-    "icosahedral_mesh", "implicit", "in_polygon", "inner", "jump", "latitude", "log", "longitude", "max_value",
-    "min_value", "minus", "outer", "perp", "pi", "plus", "predict_tide", "profile", "reaction", "read_mesh",
-    "read_series", "rectangle_mesh", "replace", "restoring", "sign", "sin", "sinh", "solve", "sources_of",
-    "split_time_derivatives", "sqrt", "stretched_layers", "sym", "tan", "tangent", "tanh", "tendency", "tr",
-    "transpose", "upwind", "world", "write_vtu", "z_levels",
+    "IMEX", "Abs", "Assembler", "AtStart", "Blend", "CellDiameter", "CellVolume", "ColumnRange", "CompileError",
+    "Constant", "DirichletBC", "Drying", "Dt", "Dx", "Equations", "Expression", "ExpressionLike", "ExtrudedMesh",
+    "FacetArea", "FacetNormal", "Form", "FormError", "FormlangError", "Function", "FunctionSpace", "Identity",
+    "InputError", "Interpolant", "Interpolator", "LayerFraction", "LayerThickness", "Layers", "LevelPart", "Limiter",
+    "LocalStepper", "Max", "Mesh", "MeshError", "Min", "NodeSetter", "Piecewise", "Probe", "Solver", "SolverError",
+    "SpatialCoordinate", "Tableau", "TestFunction", "TimeStepper", "TransportLimiter", "TrialFunction", "absolute",
+    "acos", "action", "as_expression", "as_matrix", "as_scheme", "as_vector", "asin", "assemble", "atan", "atan2",
+    "avg", "boundary_distance", "cartesian", "conditional", "cos", "cosh", "cross", "curl", "dP", "dS", "dS_h", "dS_v",
+    "derivative", "det", "diff", "div", "div_h", "dot", "ds", "ds_b", "ds_t", "ds_v", "dx", "dz", "east_north",
+    "equation", "erf", "errornorm", "exp", "explicit", "extrude", "fast", "generate_c", "grad", "grad_h", "grad_layer",
+    "graded_disc_mesh", "graded_rectangle_mesh", "graded_sphere_mesh", "half_jump", "harmonic_analysis", "has_compiler",
+    "height", "hybrid_layers", "icosahedral_mesh", "implicit", "in_polygon", "inner", "inv", "jump", "latitude", "log",
+    "longitude", "max_value", "min_value", "minus", "norm", "outer", "perp", "pi", "plot", "plus", "point_source",
+    "predict_tide", "profile", "reaction", "read_mesh", "read_series", "rectangle_mesh", "replace", "restoring", "sign",
+    "sin", "sinh", "solve", "sources_of", "split_time_derivatives", "sqrt", "stretched_layers", "sym", "tan", "tangent",
+    "tanh", "tendency", "tr", "transpose", "upwind", "world", "write_vtu", "z_levels",
 ]  # fmt: skip

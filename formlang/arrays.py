@@ -39,7 +39,7 @@ def aligned_copy(array: NDArray[Any]) -> NDArray[Any]:
     return copy
 
 
-def _memory() -> int:
+def memory_size() -> int:
     """The machine's bytes or, in a container, the share of them that it may use."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
@@ -50,7 +50,7 @@ def _memory() -> int:
 
 def check_memory(size: float, what: str) -> None:
     """Refuse to allocate more bytes than this machine has."""
-    if size > (available := _memory()):
+    if size > (available := memory_size()):
         raise MeshError(f"{what} need {size / 1e9:,.1f} GB or more, and this machine has {available / 1e9:,.1f} GB.")
 
 

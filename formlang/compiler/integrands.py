@@ -10,7 +10,7 @@ from ..language.terminals import Argument, Discrete, sources_of
 from .differentiation import directional_derivative, linear_factors
 from .equality import Prover
 from .graph import Graph, Level, Node, reachable
-from .pointwise import Point, Quantity, Sample, degree_in_normal, sample_leaf
+from .pointwise import Parameter, Point, Quantity, Sample, degree_in_normal, sample_leaf
 from .signature import Inputs
 
 #: A test function's sample and, in a bilinear form, a trial function's.
@@ -119,6 +119,8 @@ def _mover(graph: Graph, inputs: Inputs, slots: dict[int, int], first_side: int)
     def move(key: Any) -> Node | None:
         if isinstance(key, Sample) and key.slot in slots and key.side >= first_side:
             return sample_leaf(graph, inputs, key._replace(slot=slots[key.slot]))
+        if isinstance(key, Parameter) and key.slot in slots:
+            return graph.leaf(key._replace(slot=slots[key.slot]), Level.UNIFORM)
         return None
 
     return move

@@ -67,10 +67,13 @@ def _output(emitter: Emitter, dofs: tuple[Dof, ...]) -> str:
     return f"{emitter.pointer('out', dofs[0].slot, dofs[0].component, kind='V')}[{emitter.offset(dofs[0])}]"
 
 
-def vector_kernel(form: Form, inputs: Inputs) -> Generated:
-    """Writes each cell's residual, for every test function."""
-    emitter = Emitter(inputs)
-    sections = sections_of(lower_form(form, inputs, Graph()), inputs, Graph())
+def vector_kernel(form: Form, inputs: Inputs, zeroed: Sequence[Any] = ()) -> Generated:
+    """Writes each cell's residual, for every test function, as it is where the fields `zeroed` vanish."""
+    emitter, pointwise = Emitter(inputs), Graph()
+    integrands = lower_form(form, inputs, pointwise)
+    if zeroed:
+        integrands = at_zero(integrands, [inputs.slots[field] for field in zeroed], pointwise)
+    sections = sections_of(integrands, inputs, Graph())
     codes = [emitter.section(section, partial(_output, emitter)) for section in sections]
     cleared = [
         (
@@ -187,9 +190,10 @@ def column_kernel(
 def jacobian_structure(jacobian: Form, inputs: Inputs) -> Generated:
     """No C, only facts: the [test slot, trial slot, reach] that occur, and the slots that entries depend on.
 
-    The reach is "own", "across", "above" or "below".
+    The reach is "own", "across", "above" or "below". "orders" has the [test slot, trial slot, test's derivatives,
+    trial's, whether the components are the same] that occur.
     """
-    couplings, slots = set(), set()
+    couplings, slots, orders = set(), set(), set()
     for integrand in lower_form(jacobian, inputs, Graph()):
         for test, trial in integrand.factors:
             reach = _VERTICAL_REACH[trial.side - test.side]
@@ -198,6 +202,8 @@ def jacobian_structure(jacobian: Form, inputs: Inputs) -> Generated:
             elif not (inputs.sources[test.slot].mesh.extruded and inputs.sources[trial.slot].mesh.extruded):
                 reach = "own"
             couplings.add((test.slot, trial.slot, reach))
+            is_own = test.component == trial.component and not (test.mean or trial.mean)
+            orders.add((test.slot, trial.slot, sum(test.orders), sum(trial.orders), is_own))
         keys = leaves(integrand.factors.values())
         slots |= {key.slot for key in keys if isinstance(key, Sample | Parameter) and key.slot >= 0}
-    return Generated(None, {"couplings": sorted(couplings), "depends": sorted(slots)})
+    return Generated(None, {"couplings": sorted(couplings), "depends": sorted(slots), "orders": sorted(orders)})

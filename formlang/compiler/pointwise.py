@@ -16,7 +16,7 @@ import sympy
 from ..language.branches import IfPositive
 from ..language.checks import is_single_valued
 from ..language.forms import Region
-from ..language.terminals import LAYER_X, Argument, Constant, Geometric, Terminal, Z
+from ..language.terminals import CELLWISE, LAYER_X, Argument, Constant, Geometric, Terminal, Z
 from ..language.walk import fold
 from .graph import Graph, Level, Node
 from .scalars import Translator
@@ -162,7 +162,7 @@ class Point:
     def _on_side(self, terminal: Terminal, side: int) -> Node:
         source: Any = terminal.source
         kind = source.kind if isinstance(source, Geometric) else "field"
-        if kind in ("normal", "volume", "area", "frame"):
+        if kind in CELLWISE:
             return self._size_or_direction(kind, source.mesh.extruded, terminal.component, side)
 
         def reference(orders: Orders) -> Node:
@@ -294,6 +294,8 @@ class Point:
     def _size_or_direction(self, kind: str, of_prisms: bool, component: int, side: int) -> Node:
         if kind == "frame":
             return self._quantity(f"frame{component // 3}{component % 3}", side)
+        if kind == "diameter":
+            return self._quantity(kind, side)
         if kind == "volume":
             area = self._quantity("area", side)
             if of_prisms and self._varies:

@@ -13,12 +13,12 @@ from ..language.terminals import Argument, Constant, Discrete, Geometric, Source
 from ..language.walk import fold
 from ..mesh.data import Tag
 
-#: A region of edges, the tags that it keeps (all, if None) and those that it leaves out.
+#: A region, the tags that it keeps (all, if None) and those that it leaves out.
 Selection = tuple[Region, tuple[Tag, ...] | None, tuple[Tag, ...]]
 
 
 class Inputs:
-    """What a kernel reads: sources by slot, floats by index and selections of edges by index."""
+    """What a kernel reads: sources by slot, floats by index and selections of edges or cells by index."""
 
     def __init__(self, mesh: Any, forms: Sequence[Form], others: Sequence[Source] = ()) -> None:
         self.mesh = mesh
@@ -33,8 +33,8 @@ class Inputs:
         self.digest = _digest(header, structure, [self.slots[source] for source in others])
 
     def selection(self, integral: Integral) -> int | None:
-        """The index of the edges that an integral runs over, if it runs over edges."""
-        if not integral.region.lateral:
+        """The index of the edges or the cells that an integral runs over, unless it runs over all cells."""
+        if not integral.region.lateral and integral.tags is None and not integral.without:
             return None
         key = (integral.region, integral.tags, integral.without)
         return self.selections.setdefault(key, len(self.selections))

@@ -62,11 +62,13 @@ def _mesh_parts(base: Mesh) -> tuple[dict[str, Any], dict[str, Any]]:
         "arrays": list(arrays),
         "tags": list(base.tags),
         "tag_numbers": {name: int(number) for name, number in base.tag_numbers.items()},
+        "regions": list(base.regions),
+        "region_numbers": {name: int(number) for name, number in base.region_numbers.items()},
         "seams": len(base.topology.periodic),
         "projection": base.projection and dataclasses.asdict(base.projection),
     }
-    for kind, lists in (("tag", base.tags.values()), ("seam", base.topology.periodic)):
-        arrays |= {f"{kind}{number}": pairs for number, pairs in enumerate(lists)}
+    for kind, lists in (("tag", base.tags.values()), ("seam", base.topology.periodic), ("region", base.regions.values())):
+        arrays |= {f"{kind}{number}": array for number, array in enumerate(lists)}
     return header, {f"mesh/{name}": array for name, array in arrays.items()}
 
 
@@ -78,6 +80,8 @@ def read_checkpoint_mesh(path: Path) -> MeshData:
         "boundary": {tag: read_array(path, f"mesh/tag{number}") for number, tag in enumerate(header["tags"])},
         "periodic": [read_array(path, f"mesh/seam{number}") for number in range(header["seams"])],
         "tag_numbers": header["tag_numbers"],
+        "regions": {tag: read_array(path, f"mesh/region{number}") for number, tag in enumerate(header.get("regions", ()))},
+        "region_numbers": header.get("region_numbers", {}),
         "projection": header["projection"] and LocalProjection(**header["projection"]),
         "name": path.name,
     }

@@ -18,6 +18,9 @@ from .tensors import (
     to_array,
 )
 
+#: The terms of a determinant grow as the factorial of its size.
+_LARGEST_INVERSE = 6
+
 
 def with_shape(value: ExpressionLike, shapes: Sequence[tuple[int, ...]], operator: str, wanted: str) -> Expression:
     """The expression, if it has one of the shapes that an operator takes."""
@@ -80,6 +83,33 @@ def transpose(a: ExpressionLike) -> Expression:
 def tr(a: ExpressionLike) -> Expression:
     """The trace of a square matrix."""
     return inner(a, Identity(len(as_matrix(a))))
+
+
+def det(a: ExpressionLike) -> Expression:
+    """The determinant of a square matrix."""
+    return _determinant(_square(a, "det"))
+
+
+def inv(a: ExpressionLike) -> Expression:
+    """The inverse of a square matrix, by its cofactors."""
+    entries = _square(a, "inv")
+    places = range(len(entries))
+    adjugate = [[(-1) ** (i + j) * _determinant(_minor(entries, j, i)) for j in places] for i in places]
+    return as_matrix(adjugate) / _determinant(entries)
+
+
+def _square(a: ExpressionLike, operator: str) -> np.ndarray:
+    wanted = f"a square matrix of up to {_LARGEST_INVERSE} rows"
+    return to_array(with_shape(a, [(size, size) for size in range(1, _LARGEST_INVERSE + 1)], operator, wanted))
+
+
+def _minor(entries: np.ndarray, row: int, column: int) -> np.ndarray:
+    return np.delete(np.delete(entries, row, 0), column, 1)
+
+
+def _determinant(entries: np.ndarray) -> Expression:
+    terms = [(-1) ** j * entries[0, j] * _determinant(_minor(entries, 0, j)) for j in range(len(entries))]
+    return sympy.Add(*terms) if terms else sympy.S.One
 
 
 def sym(a: ExpressionLike) -> Expression:

@@ -1,16 +1,16 @@
 """Derivatives in space and time. The chain rule runs down to the terminals at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
 from ..errors import FormError
-from .algebra import with_shape
+from .algebra import as_vector, with_shape
 from .branches import IfPositive, without_piecewise
-from .tensors import Expression, ExpressionLike, brief, describe, each, from_array, shape_of, to_array
-from .terminals import LAYER_X, LAYER_Y, Constant, Geometric, Terminal, X, Y, Z, sources_of
+from .tensors import Expression, ExpressionLike, Operand, as_expression, brief, describe, each, from_array, shape_of, to_array
+from .terminals import CELLWISE, LAYER_X, LAYER_Y, Constant, Geometric, Terminal, X, Y, Z, sources_of
 from .walk import fold
 
 _ZERO = sympy.S.Zero
@@ -44,7 +44,7 @@ def _terminal_partial(terminal: Terminal, axis: int) -> Any:
     if isinstance(source, Constant):
         return _ZERO
     kind = source.kind if isinstance(source, Geometric) else "field"
-    if kind in ("normal", "volume", "area", "frame"):
+    if kind in CELLWISE:
         return _ZERO
     if not source.mesh.extruded or kind == "thickness" or kind.startswith("coordinate"):
         if axis == Z:
@@ -63,10 +63,10 @@ def _terminal_partial(terminal: Terminal, axis: int) -> Any:
     return Terminal(source, terminal.component, axes, terminal.side)
 
 
-def _scalar_partial(expression: Any, axis: int) -> Any:
+def _chain_rule(expression: Any, slope_of: Callable[[Terminal], Any]) -> Any:
     def rule(part: Any, slopes: list[Any]) -> Any:
         if isinstance(part, Terminal):
-            return _terminal_partial(part, axis)
+            return slope_of(part)
         if isinstance(part, _STEPS) or all(slope is _ZERO for slope in slopes):
             return _ZERO
         arguments = part.args
@@ -103,7 +103,40 @@ def _outer_slope(part: Any, index: int) -> Any:
 
 def partial(a: ExpressionLike, axis: int) -> Expression:
     """The derivative of each entry along one direction."""
-    return each(lambda entry: _scalar_partial(entry, axis), a)
+    return each(lambda entry: _chain_rule(entry, lambda terminal: _terminal_partial(terminal, axis)), a)
+
+
+def Dx(a: ExpressionLike, *axes: int) -> Expression:
+    """The derivative along each of the axes in turn: 0 is x, 1 is y and 2 is z. `a.dx(i)` is the same."""
+    meshes = [source.mesh for source in sources_of(a) if source.mesh]
+    for axis in axes:
+        if axis not in range(max((mesh.dimension for mesh in meshes), default=3)):
+            raise FormError(f"{describe(a)} has no direction {axis!r}: x is 0, y is 1, and on prisms z is 2.")
+        if axis != Z and any(mesh.curved for mesh in meshes):
+            raise FormError("on a curved surface each cell has its own x and y. Write dot(grad(a), east_north(1, 0)).")
+        a = partial(a, axis)
+    return as_expression(a)
+
+
+# A scalar expression is SymPy's own object, so the method has to be on its class.
+Operand.dx = sympy.Expr.dx = Dx  # type: ignore[method-assign]
+
+
+def diff(a: ExpressionLike, variable: ExpressionLike) -> Expression:
+    """The partial derivative by the value of a Function or a Constant, or of one component. Gradients stay fixed."""
+    leaves = to_array(variable)
+    if not all(isinstance(leaf, Terminal) for leaf in leaves.flat):
+        raise FormError(f"diff takes a Function or a Constant as its variable, not {brief(variable)}.")
+    if any(isinstance(leaf.source, Geometric) for leaf in leaves.flat):
+        raise FormError(f"fields vary along {brief(variable)} too. Write a.dx(i) or grad(a) for that derivative.")
+
+    def by(leaf: Terminal) -> np.ndarray:
+        def slope(terminal: Terminal) -> Any:
+            return sympy.Integer(terminal == leaf or (terminal.side != "" and terminal == leaf.on_side(terminal.side)))
+
+        return to_array(each(lambda entry: _chain_rule(entry, slope), a))
+
+    return from_array(np.stack([by(leaf) for leaf in leaves.flat], -1).reshape(shape_of(a) + leaves.shape))
 
 
 def _gradient(a: ExpressionLike, axes: Sequence[int]) -> Expression:
@@ -151,6 +184,18 @@ def div_h(a: ExpressionLike) -> Expression:
     shape = shape_of(a)
     with_shape(a, [(*shape[:-1], 2), (*shape[:-1], 3)], "div_h", "a vector or rows of 2 or 3 components")
     return _divergence(a, (X, Y))
+
+
+def curl(a: ExpressionLike) -> Expression:
+    """As in UFL: dv/dx - du/dy of a horizontal vector, (da/dy, -da/dx) of a scalar, and a vector for a 3-vector."""
+    a = with_shape(a, [(), (2,), (3,)], "curl", "a scalar or a vector of 2 or 3 components")
+    if not shape_of(a):
+        return as_vector([partial(a, Y), -partial(a, X)])
+    if len(a) == 2:
+        return partial(a[1], X) - partial(a[0], Y)
+    if any(s.mesh.curved for s in sources_of(a) if s.mesh) and _dimension(a, "curl") == 2:
+        raise FormError(f"curl on a curved surface takes a horizontal vector, not {describe(a)}. Use tangent.")
+    return as_vector([partial(a[j], i) - partial(a[i], j) for i, j in ((Y, Z), (Z, X), (X, Y))])
 
 
 def dz(a: ExpressionLike) -> Expression:

@@ -31,9 +31,11 @@ def check_form(form: Form) -> None:
             raise FormError(f"{integral.title} is integrated on another mesh than the rest of its form.")
         check_expression(integral.integrand, integral.mesh, integral.region, integral.title, integral.measure)
         _check_linearity(integral, wanted, form)
-        for tags in (integral.tags, integral.without):
-            if tags:
+        if integral.region.lateral:
+            for tags in filter(None, (integral.tags, integral.without)):
                 mesh.base.faces_tagged(tags, integral.region is Region.SIDE)
+        elif integral.tags or integral.without:
+            mesh.base.cells(integral.tags, integral.without)
 
 
 def form_mesh(form: Form) -> Any:
@@ -53,7 +55,7 @@ def is_single_valued(terminal: Terminal, region: Region) -> bool:
         return True
     if region is Region.LAYER:
         return not source.mesh.extruded or source.kind not in ("normal", "volume", "thickness")
-    return source.kind not in ("normal", "volume", "thickness") and not terminal.derivative
+    return source.kind not in ("normal", "volume", "diameter", "thickness") and not terminal.derivative
 
 
 def check_expression(expression: Any, mesh: Domain, region: Region, title: str, place: str) -> None:
@@ -84,7 +86,8 @@ def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: str
     home = source.mesh.base if kind.startswith("coordinate") else source.mesh
     if home not in (mesh, mesh.base):
         cause = "on prisms, not on their base" if home.base is mesh else "on another mesh"
-        raise FormError(f"{name!r} lives {cause}, so it cannot be used on {place} in {title}.")
+        advice = " Interpolate it onto this one first." * (home.base is not mesh and not kind)
+        raise FormError(f"{name!r} lives {cause}, so it cannot be used on {place} in {title}.{advice}")
     if kind in ("normal", "area"):
         if region in (Region.CELL, Region.NODES):
             raise FormError(f"{name!r} exists only on facets, not on {place} in {title}.")

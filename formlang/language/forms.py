@@ -15,7 +15,7 @@ from ..mesh.data import Tag
 from .branches import without_piecewise
 from .spaces import Domain
 from .tensors import ExpressionLike, as_scalar, brief, is_expression
-from .terminals import Argument, Discrete, Field, Source, in_order, sources_of
+from .terminals import Argument, Source, in_order, sources_of
 
 
 class Region(Enum):
@@ -48,15 +48,15 @@ class Integral:
     mesh: Domain
     #: The quadrature degree along the horizontal and along the vertical.
     degree: tuple[int, int]
-    #: The facets are those with one of `tags` (all, if None) and with none of `without`.
+    #: The edges or the cells are those with one of `tags` (all, if None) and with none of `without`.
     tags: tuple[Tag, ...] | None = None
     without: tuple[Tag, ...] = ()
     name: str | None = None
     implicit: bool = False
     #: How a stepper takes it, if not as an ordinary term: see `labels.py`.
     label: Any = None
-    #: Derivatives still to be taken, in order, each with respect to fields and in given directions.
-    variations: tuple[tuple[tuple[Field, Discrete], ...], ...] = ()
+    #: Derivatives still to be taken, in order, each with respect to fields or constants and in given directions.
+    variations: tuple[tuple[tuple[Source, Source], ...], ...] = ()
     #: Test and trial functions that keep their place in what is assembled, even where their block is zero.
     blocks: tuple[Argument, ...] = ()
 

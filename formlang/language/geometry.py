@@ -55,6 +55,12 @@ def CellVolume(mesh: Domain) -> Expression:
     return _geometric(mesh, "volume", "volume")
 
 
+def CellDiameter(mesh: Domain) -> Expression:
+    """A triangle's longest edge. On prisms, the diagonal of that edge and the prism's mean thickness."""
+    longest = _geometric(getattr(mesh, "base", mesh), "diameter", "diameter")
+    return sympy.sqrt(longest**2 + (CellVolume(mesh) / CellVolume(mesh.base)) ** 2) if mesh.extruded else longest
+
+
 def FacetArea(mesh: Domain) -> Expression:
     """The length of an edge, or the area of a prism's face."""
     return _geometric(mesh, "area", "area")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import FormError, MeshError
+from ..errors import FormError, MeshError, listing
 from ..mesh.data import Tag
 from .forms import Form, Integral, Region
 from .spaces import Domain
@@ -49,19 +49,22 @@ class Measure:
         without: Any = None,
         degree: int | tuple[int, int] | None = None,
         domain: Domain | None = None,
+        **_others: Any,
     ) -> Measure:
-        """`tags` keeps the facets with any of those tags, and `without` leaves some out.
+        """`tags` keeps what has any of those tags, and `without` leaves some out.
+
+        They name edges for `ds`, `dS` and their lateral parts, and regions of cells for any other measure.
 
         `degree` is one number, or the horizontal and the vertical one.
         """
+        if _others:
+            raise FormError(f"{self.name} takes no {listing(_others)}. Write {self.name}(tags, degree=4, domain=mesh).")
         if isinstance(tags, Domain):
             tags, domain = None, tags
         if domain is not None and not isinstance(domain, Domain):
             raise FormError(f"domain must be a mesh, not {domain!r}.")
         measure = replace(self, domain=domain or self.domain)
         if tags is not None or without is not None:
-            if not self.regions[0].lateral:
-                raise MeshError(f"{self.name} takes no tag: tags name edges of the mesh of triangles.")
             if tags is not None:
                 measure = replace(measure, tags=as_tags(tags), regions=self.regions[:1])
             if without is not None:
@@ -91,7 +94,7 @@ class Measure:
         integrals = []
         for region in self.regions:
             if mesh.extruded or region in _ON_TRIANGLES:
-                without = self.without if region.lateral else ()
+                without = self.without if region.lateral == self.regions[0].lateral else ()
                 degree = self.degree or _default_degree(sources, region)
                 integrals.append(Integral(integrand, region, mesh, degree, self.tags, without))
         return Form(integrals)

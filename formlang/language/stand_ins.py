@@ -106,7 +106,7 @@ def _lies_in(expression: Any, space: FunctionSpace) -> bool:
     if found is None or found[0] > space.degree or found[1] > space.vertical_degree:
         return False
     # Cells share a vector that turns only as a whole.
-    return not (space.turns and space.shared_across)
+    return not (space.flux or (space.turns and space.shared_across))
 
 
 def _terminal_degrees(terminal: Terminal, space: FunctionSpace) -> _Degrees:

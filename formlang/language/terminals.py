@@ -18,6 +18,8 @@ from .walk import bottom_up
 #: Directions of derivatives: x and y at constant z, z, then x and y along a layer.
 X, Y, Z, LAYER_X, LAYER_Y = range(5)
 _AXIS_NAMES = ("x", "y", "z", "X", "Y")
+#: The kinds of geometry that are uniform over a cell or a facet.
+CELLWISE = ("normal", "volume", "diameter", "area", "frame")
 #: Of a serial number in a label.
 _DIGITS = 12
 
@@ -93,7 +95,7 @@ class Discrete(Source):
     """A source that is expanded in the basis of a space."""
 
     def __init__(self, space: FunctionSpace, name: str, label: str) -> None:
-        super().__init__(name, label, (space.components,) if space.components else (), space.mesh)
+        super().__init__(name, label, space.shape, space.mesh)
         self.space = space
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from typing import Any, TypeVar, overload
 
+import numpy as np
 import sympy
 
 from ..errors import FormError
@@ -13,7 +14,7 @@ from .calculus import TimeDerivative, partial
 from .forms import Form, Integral, arguments_among, as_form, vanished
 from .stand_ins import hiding
 from .tensors import Expression, ExpressionLike, as_expression, brief, describe, each, restrict, shape_of, to_array
-from .terminals import Argument, Discrete, Field, Source, Terminal, TestFunction, TrialFunction, sources_of
+from .terminals import Argument, Constant, Discrete, Field, Source, Terminal, TestFunction, TrialFunction, sources_of
 from .walk import bottom_up, fold, substitute
 
 #: A mapping's keys are invariant, so `Source` itself would refuse a dict of Functions.
@@ -35,21 +36,20 @@ def unknowns_of(form: Form) -> list[Any]:
     return [test.unknown for test in form.tests]
 
 
-def derivative(form: Form, unknown: Field | Sequence[Field], direction: Any = None) -> Form:
-    """The exact derivative with respect to one or more Functions, the motion of the mesh included.
+def derivative(form: Form, unknown: Field | Constant | Sequence[Field], direction: Any = None) -> Form:
+    """The exact derivative with respect to one or more Functions, the motion of the mesh included, or to a Constant.
 
     By default the direction is a trial function, or a test function for a functional. Functions as
     `direction` give the Jacobian's action on them. Where sqrt or abs has no slope, zero is taken.
     The result has a block for each test function and each direction, even if it is zero.
+
+    The derivative by a scalar Constant, or by one component, has the form's own arguments. For a whole vector or
+    matrix, `direction` gives the change.
     """
-    fields = as_fields(unknown, "derivative")
-    if direction is None:
-        if as_form(form, "derivative").trials:
-            raise FormError("this form has a trial function already, so its derivative needs a direction.")
-        direction = [(TrialFunction if form.tests else TestFunction)(field) for field in fields]
-    directions = list(direction) if isinstance(direction, list | tuple) else [direction]
-    if [getattr(d, "space", None) for d in directions] != [field.space for field in fields]:
-        raise FormError(f"the directions {directions} must be in the spaces of the unknowns {fields}.")
+    if isinstance(getattr(unknown, "source", unknown), Constant):
+        fields, directions = _constant_variation(unknown, direction)
+    else:
+        fields, directions = _field_variation(as_form(form, "derivative"), unknown, direction)
     integrals = []
     for integral in revealing(as_form(form, "derivative"), fields, "derivative")._all:
         if integral.mesh.pinching and integral.mesh.placement[0] in fields:
@@ -63,6 +63,31 @@ def derivative(form: Form, unknown: Field | Sequence[Field], direction: Any = No
             integral = vanished(integral)
         integrals.append(dataclasses.replace(integral, blocks=tuple(arguments_among([*integral.blocks, *directions]))))
     return Form(integrals)
+
+
+def _field_variation(form: Form, unknown: Any, direction: Any) -> tuple[list[Any], list[Any]]:
+    fields = as_fields(unknown, "derivative")
+    if direction is None:
+        if form.trials:
+            raise FormError("this form has a trial function already, so its derivative needs a direction.")
+        direction = [(TrialFunction if form.tests else TestFunction)(field) for field in fields]
+    directions = list(direction) if isinstance(direction, list | tuple) else [direction]
+    if [getattr(d, "space", None) for d in directions] != [field.space for field in fields]:
+        raise FormError(f"the directions {directions} must be in the spaces of the unknowns {fields}.")
+    return fields, directions
+
+
+def _constant_variation(variable: Any, direction: Any) -> tuple[list[Any], list[Any]]:
+    constant = getattr(variable, "source", variable)
+    if direction is None and shape_of(variable):
+        raise FormError(f"{describe(variable)} has several values. Take one, as in {constant}[0], or give a direction.")
+    change = direction if isinstance(direction, Constant) else Constant(1 if direction is None else direction)
+    if change.shape != shape_of(variable):
+        raise FormError(f"{describe(change)} is no direction for {describe(variable)}.")
+    if constant.shape != change.shape:
+        places = np.arange(np.prod(constant.shape)).reshape(constant.shape)
+        change = Constant(change.value * (places == variable.component))
+    return [constant], [change]
 
 
 def revealing(form: Form, sources: Collection[Source], user: str) -> Form:
@@ -133,7 +158,10 @@ class _Substitution:
 
     def _varied(self, source: Any) -> Any:
         new = self._mapping.get(source, source)
-        if not isinstance(new, Discrete) or new.space != source.space:
+        if isinstance(source, Constant):
+            if not isinstance(new, Constant):
+                raise FormError(f"in a derivative, {source} can be replaced only by another Constant.")
+        elif not isinstance(new, Discrete) or new.space != source.space:
             raise FormError(f"in a derivative, {source} can be replaced only by a field of the same space.")
         return new
 

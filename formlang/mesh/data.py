@@ -62,3 +62,5 @@ class MeshData(TypedDict):
     projection: NotRequired[LocalProjection | None]
     name: NotRequired[str]
     crs: NotRequired[str | None]
+    regions: NotRequired[dict[Tag, Ints]]
+    region_numbers: NotRequired[dict[str, int]]

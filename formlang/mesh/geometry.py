@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .topology import Topology, area_vectors
 
 #: A quantity of a cell, of the cell as each of its faces sees it, or of the neighbour across each face.
@@ -45,6 +45,10 @@ class Geometry:
         """The gradient (cell, vertex, axis) of each barycentric coordinate."""
         return self.sides[..., ::-1] * (-1.0, 1.0) / (2 * self.areas[:, None, None])
 
+    def jacobians(self, cells: Ints | slice) -> Floats:
+        """The map from the reference triangle into some cells' frames, as (cell, axis, reference axis)."""
+        return np.stack([self.sides[cells, 2], -self.sides[cells, 1]], 2)
+
     @cached_property
     def rotations(self) -> Floats:
         """Cosine and sine (cell, face, 2) of the turn from the neighbour's frame into the cell's."""
@@ -56,7 +60,7 @@ class Geometry:
     def quantity(self, name: str, where: Where) -> Floats:
         """One value a cell, or (cell, face) values. A boundary face has the cell itself as neighbour.
 
-        Names: area, length, normal<axis>, turn<0 for cosine, 1 for sine>, leads, inverse<i><axis> (the
+        Names: area, diameter, length, normal<axis>, turn<0 for cosine, 1 for sine>, leads, inverse<i><axis> (the
         gradient of reference coordinate i), frame<axis><Cartesian component>.
         """
         kind = name.rstrip("0123456789")
@@ -69,6 +73,8 @@ class Geometry:
         match kind:
             case "area":
                 return self.areas[cell]
+            case "diameter":
+                return self.lengths.max(1)[cell]
             case "length":
                 return self.lengths
             case "normal":

@@ -45,9 +45,9 @@ class Layout:
             self._quantities[name, where] = self.pack(self.geometry.quantity(name, where))
         return self._quantities[name, where]
 
-    def mask(self, faces: Bools) -> Ints:
-        """A choice of (cell, face), packed as words of all ones or all zeros."""
-        return self.pack(-faces.astype(np.int64))
+    def mask(self, chosen: Bools) -> Ints:
+        """A choice of cells, or of (cell, face), packed as words of all ones or all zeros."""
+        return self.pack(-chosen.astype(np.int64))
 
     def offsets(self, nodes: Ints) -> NDArray[np.int32]:
         """Where each neighbour's nodes lie in a field's storage, as (block, face, node, lane).

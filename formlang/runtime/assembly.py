@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,16 @@ from ..language.sides import avg
 from ..language.spaces import FunctionSpace
 from ..language.tensors import ExpressionLike
 from ..language.terminals import Argument, TestFunction
+from .boundary import DirichletBC, as_list
 from .calls import FormCall
+from .constraints import constrain_vectors, constrained_matrix
 from .functions import Function
 from .matrices import MatrixBuilder, zero_matrix
 from .numbering import numbering
+from .parallel import world
+from .portions import portion
 from .sampling import check_values
+from .transfer import other_mesh
 
 
 def form_title(form: Form) -> str:
@@ -32,8 +38,8 @@ def form_title(form: Form) -> str:
     return ", ".join(form.terms) or ", ".join(test.name for test in form.tests)
 
 
-def _bound(kind: str, form: Form, generate: Callable[[Form, Inputs], Generated], name: str | None) -> FormCall:
-    inputs = Inputs(form_mesh(form), [form])
+def _bound(kind: str, form: Form, generate: Callable[[Form, Inputs], Generated], name: str | None, others: Sequence[Function] = ()) -> FormCall:
+    inputs = Inputs(form_mesh(form), [form], others)
     return FormCall(obtain(kind, inputs.digest, lambda: generate(form, inputs)), inputs, name or form_title(form))
 
 
@@ -54,7 +60,7 @@ class Assembler:
     `name` is the kernel's in a profile.
     """
 
-    def __init__(self, form: Form, *, name: str | None = None) -> None:
+    def __init__(self, form: Form, *, name: str | None = None, _zeroed: Sequence[Function] = ()) -> None:
         self.form = as_form(form, "assemble")
         self.tests, self.trials = form.tests, form.trials
         self._own: dict[Argument, Function] = {}
@@ -64,10 +70,11 @@ class Assembler:
         check_form(form)
         form = without_zero_blocks(form)
         if self.trials:
+            world().require_serial("a SciPy matrix", "Give the form to `solve`, or run it without mpiexec.")
             self._matrix = MatrixBuilder(form, self.tests, self.trials, name or form_title(form))
         else:
             self._vectors = _tested(form)
-            self._call = _bound("vector", self._vectors, kernels.vector_kernel, name)
+            self._call = _bound("vector", self._vectors, partial(kernels.vector_kernel, zeroed=_zeroed), name, _zeroed)
 
     def __call__(self, out: Function | Sequence[Function] | None = None) -> Any:
         outs = [out] if isinstance(out, Function) else out
@@ -125,21 +132,45 @@ class Assembler:
         ]
         for out, test, cells in zip(outs, self.tests, self.cellwise(direct)):
             if cells.space != out.space:
-                out.values = self._values(test, cells)
+                portion(out.space).put(portion(out.space).collect(cells._storage), out._storage)
+                out._unused, out.version = 0.0, out.version + 1
             elif cells is not out:
                 out.assign(cells)
             out._assembled = out.version
 
 
-def assemble(form: Form, out: Function | Sequence[Function] | None = None) -> Any:
+def assemble(
+    form: Form,
+    out: Function | Sequence[Function] | None = None,
+    *,
+    bcs: DirichletBC | Sequence[DirichletBC] | None = None,
+    weight: float = 1.0,
+) -> Any:
     """A float for a form with no test function; an array laid out like `.values` for one with a test function,
     or the Function `out`; a SciPy CSR matrix over the flattened `.values` for test and trial functions.
 
     Several test functions give a list of arrays, or stacked rows, in the order of creation of their unknowns.
+
+    With `bcs`, a vector holds their values, and a matrix has the rows of the identity times `weight`: so the two make
+    a system. The columns are cleared too where the value is zero, which keeps a matrix symmetric.
     """
     if as_form(form, "assemble")._prepared is None:
         form._prepared = Assembler(form)
-    return form._prepared(out)
+    if not (conditions := as_list(bcs)):
+        return form._prepared(out)
+    if not form.tests:
+        raise FormError("a form with no test function gives a number, which takes no `bcs`.")
+    result = form._prepared(out)
+    if form.trials:
+        return constrained_matrix(result, form.tests, form.trials, conditions, weight)
+    parts = list(result) if isinstance(result, list | tuple) else [result]
+    if out is not None and [part.space for part in parts] != [test.space for test in form.tests]:
+        raise FormError("with `bcs`, `out` must be in the space of the test function itself.")
+    vectors = parts if out is None else [part.values for part in parts]
+    constrain_vectors(vectors, form.tests, conditions)
+    for part, vector in zip(parts if out is not None else (), vectors):
+        part.values = vector
+    return result
 
 
 def generate_c(form: Form) -> str:
@@ -157,6 +188,10 @@ class Interpolator:
 
     def __init__(self, expression: ExpressionLike, function: Function) -> None:
         self.function, self.expression = function, function._fitting(expression)
+        self._call = None
+        # Moments and the nodes of another mesh have no kernel.
+        if function.space.flux or other_mesh(self.expression, function.mesh):
+            return
         check_values(self.expression, function.mesh, "at a node")
         test = TestFunction(function)
         form = inner(self.expression, test) * dP(domain=function.mesh)

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.library import Kernel, ffi
+from ..compiler.kernels import Generated, render
+from ..compiler.library import Kernel, ffi, obtain
 from ..compiler.signature import Inputs
 from ..compiler.threads import teams
 from ..elements.bases import MIRRORED, TRIANGLE_ELEMENTS
@@ -15,6 +16,11 @@ from .profiling import is_profiling, timed
 
 #: Starting threads costs about as much as this many operations on vectors.
 _WORTH_THREADS = 40_000
+
+
+def fixed_kernel(name: str) -> Kernel:
+    """The kernel of a template that depends on no form."""
+    return obtain(name, "", lambda: Generated(render(f"{name}.c.j2"), {}))
 
 
 class Call:
@@ -41,6 +47,11 @@ class Call:
         if self.arrays[index] is not array:
             self.arrays[index] = array
             self.pointers[index] = ffi().from_buffer(array)
+
+    def point_all(self, *arrays: np.ndarray) -> None:
+        """The same for the first places."""
+        for index, array in enumerate(arrays):
+            self.point(index, array)
 
     def run(self, blocks: int, layers: int, mode: int, work: int, flops: float = 0, size: float | None = None) -> int:
         """`work` is the rough number of operations on vectors, which decides whether threads pay.
@@ -120,6 +131,7 @@ class FormCall(Call):
                 return mesh.pinching.array(*details)
             case "mask":
                 region, tags, without = list(self.inputs.selections)[details[0]]
-                faces = mesh.base.faces(region is Region.SIDE, tags, without)
-                return mesh.base.remember(("mask", region, tags, without), lambda: mesh.base.layout.mask(faces))
+                base = mesh.base
+                chosen = base.faces(region is Region.SIDE, tags, without) if region.lateral else base.cells(tags, without)
+                return base.remember(("mask", region, tags, without), lambda: base.layout.mask(chosen))
         return None

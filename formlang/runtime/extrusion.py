@@ -33,6 +33,8 @@ class ExtrudedMesh(Domain, Travelling):
     def __init__(
         self, base: Mesh, fractions: Floats, depth: Function, elevation: Function, straight: bool = False
     ) -> None:
+        if not isinstance(depth, Function):
+            raise MeshError("prisms are made by extrude(base, layers, depth).")
         super().__init__()
         self.base, self.name, self.curved, self.projection = base, base.name, base.curved, base.projection
         self.points, self.triangles, self.tags = base.points, base.triangles, base.tags

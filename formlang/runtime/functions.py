@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
@@ -12,19 +13,24 @@ from ..arrays import Floats, aligned_zeros
 from ..errors import FormError
 from ..language.algebra import as_vector, dot
 from ..language.geometry import SpatialCoordinate, east_north
+from ..language.habits import OF_A_FUNCTION, explains_absence
 from ..language.spaces import FunctionSpace
 from ..language.tensors import Expression, ExpressionLike, as_expression, as_scalar, brief, describe, shape_of
 from ..language.terminals import Field
 from .mesh_copies import alike
 from .numbering import numbering
 from .parallel import world
-from .sampling import Probe, sample_nodes
+from .portions import portion
+from .probes import Probe
+from .sampling import sample_blocks, sample_nodes
+from .transfer import Transfer, other_mesh
 from .vectors import VectorCall, above, combine
 
 #: A copy of more doubles than this is threaded.
 _WORTH_A_KERNEL = 20_000
 
 
+@explains_absence(OF_A_FUNCTION)
 class Function(Field):
     """A field in a space, zero at first. Scalars work as SymPy expressions; indexing gives components."""
 
@@ -45,7 +51,7 @@ class Function(Field):
 
     @property
     def values(self) -> Floats:
-        """A copy of the nodal values, as (node,) or (node, component). Assign to it to set them."""
+        """A copy of the nodal values, as (node, *shape), or in H(div) its moments. Assign to it to set them."""
         values = self._numbering.to_values(self._storage)
         values[self._numbering.unused] = self._unused
         if self._assembled == self.version:
@@ -65,13 +71,22 @@ class Function(Field):
         self._unused = array[self._numbering.unused]
         self.version += 1
 
-    def interpolate(self, expression: ExpressionLike) -> Function:
-        """Take the expression's values at the nodes. A node that cells share takes the value in one of them."""
-        storage = sample_nodes(self._fitting(expression), self.space)
+    def interpolate(self, expression: ExpressionLike, *, outside: float | str | None = None) -> Function:
+        """Take the expression's values at the nodes. A node that cells share takes the value in one of them.
+
+        Its fields may lie on another mesh. Well beyond that, `outside` is the value, or "nearest"; None is an error.
+        """
+        if outside not in (None, "nearest") and not isinstance(outside, numbers.Real):
+            raise FormError(f'outside must be a number or "nearest", not {outside!r}.')
+        if source := other_mesh(fitting := self._fitting(expression), self.mesh):
+            blocks = np.arange(self._numbering.layout.blocks)
+            storage = sample_blocks(Transfer(fitting, source, self.mesh, outside), self.space, blocks).copy()
+        else:
+            storage = sample_nodes(fitting, self.space)
         if self.mesh.pinching:
             self._numbering.fill_missing(storage)
         if any(world().gather(not np.isfinite(storage[:, : self._numbering.layout.owned_blocks]).all())):
-            where = sample_nodes(SpatialCoordinate(self.mesh), self.space)[:, ~np.isfinite(storage).all(0)]
+            where = sample_nodes(SpatialCoordinate(self.mesh), self.space.broken())[:, ~np.isfinite(storage).all(0)]
             place = f", first at {tuple(where[:, 0].tolist())}" if where.size else ""
             raise FormError(f"{brief(expression)} is not finite at some nodes of {self.name!r}{place}.")
         self._storage[...] = storage
@@ -109,6 +124,15 @@ class Function(Field):
     def copy(self, name: str | None = None) -> Function:
         """A new Function with the same values."""
         return Function(self.space, name or self.name).assign(self)
+
+    def at_surface(self) -> Function:
+        """A new Function on the base mesh, with the values at the top of the prisms."""
+        if not self.mesh.extruded or (self.space.turns and self.shape == (3,)):
+            raise FormError(f"at_surface needs a field on prisms, with no vertical part on a sphere, not {self.name!r}.")
+        top = Function(FunctionSpace(self.mesh.base, self.space.element, components=self.space.components), self.name)
+        top._storage[...] = self._storage[:, :, -1:, :, -1:]
+        top.version += 1
+        return top
 
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest nodal value, of any component; NaN if there is one."""
@@ -161,7 +185,7 @@ class Function(Field):
                 "Give a Function, and assign the array to its `values`."
             )
         if self.shape and not shape_of(expression) and as_scalar(expression).is_zero:
-            return as_vector([0] * self.shape[0])
+            return as_expression(np.zeros(self.shape, int))
         if shape_of(expression) != self.shape:
             raise FormError(f"{describe(self)} cannot take the values of {describe(expression)}.")
         return as_expression(expression)
@@ -169,7 +193,7 @@ class Function(Field):
     def _agree(self) -> None:
         """Give all copies of a shared node one value, after each cell has written its own."""
         if self.space.shared_across:
-            self._numbering.to_storage(self._numbering.to_values(self._storage), self._storage)
+            portion(self.space).agree(self._storage)
         elif self.space.shared_along:
             if self.mesh.pinching:
                 self._numbering.fill_missing(self._storage)

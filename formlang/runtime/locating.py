@@ -9,8 +9,8 @@ from ..arrays import Floats, Ints
 _TOLERANCE = 1e-9
 
 
-def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
-    """The user's cell of each point, -1 outside the mesh, and its barycentric coordinates there."""
+def locate(mesh: Any, points: Floats, margin: float = _TOLERANCE) -> tuple[Ints, Floats]:
+    """The user's cell of each point, and its barycentric coordinates there. If one is under -`margin`, it is -1."""
     from scipy.spatial import KDTree
 
     corners = mesh.geometry.corners
@@ -26,7 +26,7 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
         return [(KDTree(centres[cells]), cells, reach[cells].max()) for cells in groups]
 
     cells, weights = np.full(len(points), -1), np.zeros((len(points), 3))
-    inside = np.full(len(points), -_TOLERANCE)
+    inside = np.full(len(points), -margin)
     for tree, members, reach in mesh.remember("cell trees", size_classes):
         open_points, tried = np.flatnonzero(inside < 0), 0
         while len(open_points) and tried < len(members):
@@ -35,7 +35,7 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
             for column in nearest.T:
                 near = column < len(members)
                 which, candidates = open_points[near], members[column[near]]
-                found = _barycentric(corners[candidates], points[which], bool(mesh.radius))
+                found = barycentric(corners[candidates], points[which], bool(mesh.radius))
                 better = found.min(1) > inside[which]
                 which = which[better]
                 cells[which] = candidates[better]
@@ -46,7 +46,7 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
     return cells, weights
 
 
-def _barycentric(corners: Floats, points: Floats, radial: bool) -> Floats:
+def barycentric(corners: Floats, points: Floats, radial: bool) -> Floats:
     """On a sphere a point is seen from the centre; on another curved surface, along the cell's normal."""
     relative = corners - points[:, None]
     first, second = relative[:, [1, 2, 0]], relative[:, [2, 0, 1]]

@@ -16,8 +16,8 @@ from ..language.forms import Form
 from ..language.spaces import FunctionSpace
 from ..language.terminals import Argument
 from .calls import FormCall
-from .numbering import numbering
-from .parallel import world
+from .numbering import Numbering, numbering
+from .portions import portion
 from .profiling import timed
 
 
@@ -27,49 +27,59 @@ class _Pattern(NamedTuple):
     An entry that stands for nothing, in a spare lane or beyond the bed or the surface, goes past the end.
     """
 
-    rows: Ints
-    columns: Ints
+    #: A CSR matrix with those entries.
+    entries: Any
     positions: Ints
 
 
 def _numbered_space(space: FunctionSpace) -> FunctionSpace:
-    """Vectors that turn between cell and node are assembled cell by cell, and turned afterwards."""
-    return space.broken() if space.turns and space.shared_across else space
+    """What is mapped between its values and the cells is assembled cell by cell, and mapped afterwards."""
+    return space if numbering(space).is_plain else space.broken()
+
+
+def _numbers(space: FunctionSpace) -> Numbering:
+    return portion(space).numbers
 
 
 def _nodes(space: FunctionSpace, layers: int, reach: str) -> Ints:
-    """Node numbers as (block, layer, dof, lane) of the cells at a reach; -1 where there is none."""
-    numbers = numbering(space)
-    horizontal = numbers.horizontal
+    """Node numbers as (block, layer, dof, lane) of the cells at a reach from the owned ones; -1 where there is none."""
+    numbers = _numbers(space)
+    layout, horizontal = numbers.layout, numbers.horizontal[numbers.layout.cells]
     if reach.isdigit():
-        partner = numbers.base.topology.partner[:, int(reach)]
+        partner = numbers.base.topology.partner[layout.cells, int(reach)]
         mirrored = np.array([space.triangle.renumbered(order) for order in MIRRORED])
-        horizontal = np.where(partner[:, None] < 0, -1, horizontal[partner[:, None] // 3, mirrored[partner % 3]])
-    nodes = numbers.layout.pack(numbers.nodes_of(horizontal).reshape(len(horizontal), numbers.layers, -1))
-    nodes = np.broadcast_to(nodes, (len(nodes), layers, *nodes.shape[2:])).copy()
+        horizontal = np.where(partner[:, None] < 0, -1, numbers.horizontal[partner[:, None] // 3, mirrored[partner % 3]])
+    nodes = numbers.packed(numbers.nodes_of(horizontal).reshape(len(horizontal), numbers.layers, -1))
+    index = np.int32 if numbers.size < 2**31 - 1 else np.int64
+    nodes = np.broadcast_to(nodes[: layout.owned_blocks], (layout.owned_blocks, layers, *nodes.shape[2:])).astype(index)
     if reach in ("above", "below"):
         nodes = np.roll(nodes, -1 if reach == "above" else 1, axis=1)
         nodes[:, -1 if reach == "above" else 0] = -1
-    nodes[-1, ..., (len(numbers.layout.owned) - 1) % numbers.layout.lanes + 1 :] = -1
+    nodes[-1, ..., (len(layout.owned) - 1) % layout.lanes + 1 :] = -1
     return nodes
 
 
 def _pattern(test: FunctionSpace, trial: FunctionSpace, layers: int, reaches: Sequence[str]) -> _Pattern:
-    width, rows = numbering(trial).count, _nodes(test, layers, "own")[:, :, :, None]
-    nothing = numbering(test).count * width
-    keys = []
-    for reach in reaches:
-        columns = _nodes(trial, layers, reach)[:, :, None]
-        keys.append(np.where((rows < 0) | (columns < 0), nothing, rows * width + columns).ravel())
-    distinct, positions = np.unique(np.concatenate(keys), return_inverse=True)
-    return _Pattern(*np.divmod(distinct[distinct < nothing], width), positions)
+    from scipy.sparse import coo_array
+
+    height, width = _numbers(test).count, _numbers(trial).count
+    own = _nodes(test, layers, "own")[None, :, :, :, None]
+    reached = np.array([_nodes(trial, layers, reach) for reach in reaches])[:, :, :, None]
+    # A row past the end takes what stands for nothing.
+    nothing = (own < 0) | (reached < 0)
+    rows, columns = np.where(nothing, height, own).ravel(), np.where(nothing, 0, reached).ravel()
+    entries = coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(height + 1, width)).tocsr()
+    entries.data = np.arange(entries.nnz)
+    return _Pattern(entries[:height], entries[rows, columns])
 
 
 class MatrixBuilder:
-    """The matrix of a bilinear form, with rows and columns in the order of `tests` and `trials`."""
+    """The matrix of a bilinear form, with rows and columns in the order of `tests` and `trials`.
+
+    Under MPI it is the share of this process's cells, over the local vectors of its portions.
+    """
 
     def __init__(self, form: Form, tests: Sequence[Argument], trials: Sequence[Argument], name: str) -> None:
-        world().require_serial("a sparse matrix")
         self.tests, self.trials = tests, trials
         inputs = Inputs(form_mesh(form), [form], [*tests, *trials])
         kernel = obtain("matrix", inputs.digest, lambda: kernels.matrix_kernel(form, inputs))
@@ -83,6 +93,13 @@ class MatrixBuilder:
         """These are large, so they wait until a matrix is needed."""
         return [self._bind(pair, found) for pair, found in self._reaches.items()]
 
+    def release(self) -> None:
+        """Free the cells' blocks, if no other matrix may be needed."""
+        vars(self).pop("_parts", None)
+        for name, index in self._call.places.items():
+            if name[0] == "block":
+                self._call.arrays[index] = None
+
     def assemble(self) -> Any:
         """A new CSR matrix."""
         from scipy.sparse import csr_matrix
@@ -91,12 +108,12 @@ class MatrixBuilder:
         order, indices, starts, shape = inputs.mesh.remember(("matrix", inputs.digest), self._merge)
         self._call()
         with timed("sparse matrix"):
-            sums = [np.bincount(p.positions, blocks, len(p.rows))[: len(p.rows)] for p, blocks in parts]
-            data = sums[0] if len(sums) == 1 else np.concatenate([np.zeros(0), *sums])[order]
+            sums = [np.bincount(p.positions, blocks, p.entries.nnz)[: p.entries.nnz] for p, blocks in parts]
+            data = sums[0] if order is None else np.concatenate([np.zeros(0), *sums])[order]
             matrix = csr_matrix((data, indices.copy(), starts.copy()), shape=shape)
-            if (turn := _turning(self.tests)) is not None:
+            if (turn := _mapping(self.tests)) is not None:
                 matrix = turn.T @ matrix
-            if (turn := _turning(self.trials)) is not None:
+            if (turn := _mapping(self.trials)) is not None:
                 matrix = matrix @ turn
             return matrix.tocsr()
 
@@ -110,20 +127,26 @@ class MatrixBuilder:
             self._call.point(self._call.places["block", *pair, reach], part)
         return pattern, blocks
 
-    def _merge(self) -> tuple[Ints, Any, Any, tuple[int, int]]:
+    def _merge(self) -> tuple[Ints | None, Any, Any, tuple[int, int]]:
+        """The order of all parts' entries in the whole matrix, unless it is theirs; and its indices and shape."""
         from scipy.sparse import coo_matrix
 
         inputs, starts, shape = self._call.inputs, dict[int, int](), []
         for arguments in (self.tests, self.trials):
-            ends = np.cumsum([0, *(numbering(_numbered_space(a.space)).size for a in arguments)])
+            ends = np.cumsum([0, *(_numbers(_numbered_space(a.space)).size for a in arguments)]).tolist()
             starts |= {inputs.slots[argument]: start for argument, start in zip(arguments, ends)}
-            shape.append(int(ends[-1]))
-        rows, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+            shape.append(ends[-1])
+        if len(self._parts) == 1 and (only := self._parts[0][0].entries).shape == tuple(shape):
+            return None, only.indices, only.indptr, only.shape
+        index = np.int32 if max(shape) < 2**31 else np.int64
+        rows, columns = [np.zeros(0, index)], [np.zeros(0, index)]
         for (test, row, trial, column), (pattern, _) in zip(self._reaches, self._parts):
-            rows.append(starts[test] + pattern.rows * inputs.sources[test].space.width + row)
-            columns.append(starts[trial] + pattern.columns * inputs.sources[trial].space.width + column)
+            nodes = np.repeat(np.arange(pattern.entries.shape[0], dtype=index), np.diff(pattern.entries.indptr))
+            rows.append(starts[test] + row + nodes * inputs.sources[test].space.width)
+            columns.append(starts[trial] + column + pattern.entries.indices.astype(index) * inputs.sources[trial].space.width)
         places = np.concatenate(rows), np.concatenate(columns)
-        merged = coo_matrix((np.arange(len(places[0])), places), shape=shape).tocsr()
+        order = np.arange(len(places[0]), dtype=np.int32 if len(places[0]) < 2**31 else np.int64)
+        merged = coo_matrix((order, places), shape=shape).tocsr()
         return merged.data, merged.indices, merged.indptr, (shape[0], shape[1])
 
 
@@ -134,7 +157,7 @@ def zero_matrix(tests: Sequence[Argument], trials: Sequence[Argument]) -> Any:
     return csr_matrix(tuple(sum(numbering(a.space).size for a in arguments) for arguments in (tests, trials)))
 
 
-def _turning(arguments: Sequence[Argument]) -> Any:
+def _mapping(arguments: Sequence[Argument]) -> Any:
     """The map from the arguments' values to those that the blocks were numbered by, unless they are the same."""
     from scipy.sparse import block_diag, identity
 
@@ -144,7 +167,10 @@ def _turning(arguments: Sequence[Argument]) -> Any:
 
     def block(space: FunctionSpace) -> Any:
         if _numbered_space(space) == space:
-            return identity(numbering(space).size)
-        return numbering(space.broken()).collect @ numbering(space).spread
+            return identity(_numbers(space).size)
+        broken = _numbers(space.broken())
+        stored_at = np.empty(broken.size, np.int64)
+        stored_at[broken.spread.indices] = np.arange(broken.spread.shape[0])
+        return _numbers(space).spread[stored_at]
 
-    return spaces[0].mesh.remember(("turning", spaces), lambda: block_diag(list(map(block, spaces))).tocsr())
+    return spaces[0].mesh.remember(("mapping", spaces), lambda: block_diag(list(map(block, spaces))).tocsr())

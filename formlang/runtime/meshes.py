@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
 from ..compiler.toolchain import target
 from ..errors import MeshError, listing
+from ..language.branches import conditional
 from ..language.measures import as_tags
 from ..language.spaces import Domain, FunctionSpace
 from ..mesh.data import LocalProjection, Tag
@@ -31,6 +34,8 @@ class Mesh(Domain, Travelling):
     `periodic` lists an (m, 2) array of [image, source] vertices for each seam. `tag_numbers` lets named tags
     go by a number too. `node_numbers` are the ids in the user's file, `projection` says where on Earth a plane
     lies, and `name` stands in messages. `crs` names the coordinate system of a plane, whose points are in metres.
+
+    `regions` maps a tag to the numbers of its triangles, and `region_numbers` lets named ones go by a number too.
     """
 
     extruded = False
@@ -49,6 +54,8 @@ class Mesh(Domain, Travelling):
         projection: LocalProjection | None = None,
         name: str = "the mesh",
         crs: str | None = None,
+        regions: Mapping[Any, ArrayLike] | None = None,
+        region_numbers: Mapping[str, int] | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(boundary, Mapping | None):
@@ -69,6 +76,12 @@ class Mesh(Domain, Travelling):
         }
         self._tagged = {tag: self._faces_of(tag, pairs) for tag, pairs in self.tags.items()}
         self.tag_numbers = dict(tag_numbers or {})
+        if not isinstance(regions, Mapping | None):
+            raise MeshError("regions must be a dict from each tag to its triangles.")
+        self.regions: dict[Tag, Ints] = {}
+        self.region_numbers = dict(region_numbers or {})
+        for tag, cells in (regions or {}).items():
+            self.add_region(tag, cells)
         self.node_numbers = None if node_numbers is None else np.array(node_numbers, np.int64)
         if self.node_numbers is not None and self.node_numbers.shape != (len(self.points),):
             raise MeshError(f"node_numbers needs one number for each of the {len(self.points)} vertices.")
@@ -93,7 +106,7 @@ class Mesh(Domain, Travelling):
         costs = self.geometry.lengths.sum(1) / self.geometry.areas
         owners = everyone.first(lambda: partition(self.topology, curve, everyone.size, costs, self._has_land))
         layout = Layout(self.geometry, target().lanes, curve[owners[curve] == everyone.rank])
-        self.halo = Halo(layout, owners)
+        self.halo, self.owners = Halo(layout, owners), owners
         return layout
 
     @cached_property
@@ -125,18 +138,47 @@ class Mesh(Domain, Travelling):
 
     def resolve_tag(self, tag: Tag) -> Tag:
         """The key in `tags` for a name or a number."""
-        if tag in self.tags:
+        return self._resolve(tag, self.tags, self.tag_numbers, "boundary")
+
+    def add_region(self, tag: Tag, where: Any) -> None:
+        """Name some triangles, for `dx(tag)`: by their numbers, a flag for each, or a condition at their middles."""
+        (tag,), count = as_tags([tag] if isinstance(tag, str | Integral) else None), len(self.triangles)
+        if tag in self.regions:
+            raise MeshError(f"{self.name} has a region {tag!r} already.")
+        if isinstance(where, sympy.logic.boolalg.Boolean):
+            where = Function(FunctionSpace(self, "P0")).interpolate(conditional(where, 1, 0)).values > 0
+        cells = np.asarray(where)
+        if cells.dtype == bool and cells.shape == (count,):
+            cells = np.flatnonzero(cells)
+        if cells.ndim != 1 or (len(cells) and (cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= count)):
+            raise MeshError(f"the region {tag!r} takes numbers of triangles up to {count - 1}, a flag for each, or a condition.")
+        if not len(cells):
+            raise MeshError(f"the region {tag!r} holds no triangle of {self.name}.")
+        self.regions[tag] = np.unique(cells).astype(np.int64)
+        self.regions[tag].flags.writeable = False
+
+    def cells(self, tags: tuple[Tag, ...] | None, without: tuple[Tag, ...] = ()) -> Bools:
+        chosen = np.full(len(self.triangles), tags is None)
+        for group, is_taken in ((tags or (), True), (without, False)):
+            for tag in group:
+                chosen[self.regions[self._resolve(tag, self.regions, self.region_numbers, "region")]] = is_taken
+        return chosen
+
+    def _resolve(self, tag: Tag, tagged: Mapping[Tag, Ints], numbers: Mapping[str, int], kind: str) -> Tag:
+        if tag in tagged:
             return tag
-        for name, number in self.tag_numbers.items():
-            if number == tag and name in self.tags:
+        for name, number in numbers.items():
+            if number == tag and name in tagged:
                 return name
-        known = [f"{key!r} ({self.tag_numbers[key]})" if key in self.tag_numbers else repr(key) for key in self.tags]
-        offer = f"Its tags are {listing(known)}." if known else "It has no tags."
-        raise MeshError(f"no boundary is tagged {tag!r} in {self.name}. {offer}")
+        known = [f"{key!r} ({numbers[str(key)]})" if key in numbers else repr(key) for key in tagged]
+        plural = "tags" if kind == "boundary" else "regions"
+        offer = f"Its {plural} are {listing(known)}." if known else f"It has no {plural}."
+        raise MeshError(f"no {kind} is tagged {tag!r} in {self.name}. {offer}")
 
     def _arguments(self) -> dict[str, Any]:
         arrays = {"points": self.points, "triangles": self.triangles, "periodic": list(self.topology.periodic)}
-        tags = {"boundary": self.tags, "tag_numbers": self.tag_numbers}
+        tags: dict[str, Any] = {"boundary": self.tags, "tag_numbers": self.tag_numbers}
+        tags |= {"regions": dict(self.regions), "region_numbers": self.region_numbers}
         return arrays | tags | {"node_numbers": self.node_numbers, "projection": self.projection, "crs": self.crs}
 
     def _bed(self) -> tuple[str, Floats] | None:

@@ -49,6 +49,11 @@ class World:
         self.communicator.Allgather(np.ascontiguousarray(values, float), parts)
         return parts.sum(0)
 
+    def largest(self, values: Floats) -> float:
+        """The greatest value on any process, or zero if that is more; NaN if there is one."""
+        own = np.max(values, initial=0.0)
+        return float(np.max(self.gather(own)) if self.communicator else own)
+
     def first(self, work: Callable[[], T]) -> T:
         """Do something on the first process alone, and give all of them its result or its error."""
         if not self.communicator:
@@ -74,10 +79,10 @@ class World:
             time.sleep(1)
             self.communicator.Abort(status)
 
-    def require_serial(self, what: str) -> None:
+    def require_serial(self, what: str, advice: str = "Run it without mpiexec.") -> None:
         """Refuse what is not distributed."""
         if self.size > 1:
-            raise SolverError(f"{what} is not distributed over MPI processes. Run it without mpiexec.")
+            raise SolverError(f"{what} is not distributed over MPI processes. {advice}")
 
 
 def _threads_asked_for() -> int | None:

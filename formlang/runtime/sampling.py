@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..compiler.evaluation import evaluate_nodes
@@ -13,26 +12,14 @@ from ..compiler.graph import Graph
 from ..compiler.pointwise import Parameter, Point, Quantity, Sample, Vertical
 from ..compiler.sections import mean_table, physical_derivative
 from ..compiler.signature import Inputs
-from ..errors import FormError, MeshError, choices
+from ..errors import FormError
 from ..language.checks import check_expression
 from ..language.forms import Form, Integral, Region
-from ..language.geometry import height
 from ..language.spaces import FunctionSpace
-from ..language.tensors import ExpressionLike, brief, shape_of, to_array
+from ..language.tensors import ExpressionLike, brief, to_array
 from ..language.terminals import Argument, sources_of
-from .locating import locate
-from .parallel import world
 
 _POINTS_AT_ONCE = 50_000
-#: A point is in the water if it is within this share of the depth of it.
-_NEAR = 1e-9
-#: The place in a column, from a vertical coordinate, the bed's depth and the water's.
-_FRACTIONS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
-    "height": lambda z, bed, water: (z + bed) / water,
-    "depth": lambda depth, bed, water: 1 - depth / water,
-    "above bed": lambda height, bed, water: height / water,
-    "fraction": lambda fraction, bed, water: fraction,
-}
 
 
 class Places(NamedTuple):
@@ -138,100 +125,24 @@ class Sampler:
 
 
 def sample_nodes(expression: ExpressionLike, space: FunctionSpace) -> Floats:
-    """The expression at the nodes of each cell, shaped as a Function's storage."""
+    """The expression at the nodes of each cell, shaped as a Function's storage. For H(div), each cell's moments."""
+    sampler, blocks = Sampler(expression, space.mesh), space.mesh.base.layout.blocks
+    points = len(space.flux.moments[0]) if space.flux else space.triangle.size * space.levels
+    count = max(1, _POINTS_AT_ONCE // (space.mesh.base.layout.lanes * space.mesh.layers * points))
+    chunks = np.split(np.arange(blocks), range(count, blocks, count))
+    return np.concatenate([sample_blocks(sampler, space, chunk) for chunk in chunks], 1)
+
+
+def sample_blocks(sampler: Callable[[Places], Floats], space: FunctionSpace, blocks: Ints) -> Floats:
+    """The same for some blocks, by any sampler."""
     mesh, layout = space.mesh, space.mesh.base.layout
-    sampler = Sampler(expression, mesh)
-    slots = np.arange(len(layout.cells)).reshape(layout.blocks, 1, 1, 1, layout.lanes)
-    points, layers = np.arange(space.triangle.size)[:, None, None, None], np.arange(mesh.layers)[:, None, None, None]
-    heights = np.arange(space.levels)[:, None]
-    count = max(1, _POINTS_AT_ONCE // (layout.lanes * mesh.layers * space.triangle.size * space.levels))
-    chunks = (slots[first : first + count] for first in range(0, layout.blocks, count))
-    return np.concatenate([sampler(Places(chunk, points, layers, heights, space)) for chunk in chunks], 1)
-
-
-class Probe:
-    """An expression at fixed physical points, found once. Calling it gives the current values.
-
-    Points are (x, y) on the plane and Cartesian on a curved surface, with the height as one more coordinate
-    on prisms. Outside the mesh, `outside` is the value; if it is None, that is an error. With `vertical`, that
-    coordinate is the "depth" below the moving surface, the height "above bed", the "fraction" of the column,
-    or the "layer": its number from the lowest, plus the share of its thickness. A missing prism is outside.
-    """
-
-    def __init__(
-        self,
-        expression: ExpressionLike,
-        points: ArrayLike,
-        *,
-        mesh: Any = None,
-        outside: float | None = None,
-        vertical: str = "height",
-    ) -> None:
-        if vertical not in (kinds := [*_FRACTIONS, "layer"]):
-            raise FormError(f"vertical cannot be {vertical!r}. {choices(vertical, kinds)}")
-        self._vertical = vertical
-        meshes = [mesh] if mesh else [source.mesh for source in sources_of(expression) if source.mesh]
-        if not meshes:
-            raise FormError(f"{brief(expression)} names no mesh to be evaluated on. Pass mesh=.")
-        self._mesh = mesh = max(meshes, key=lambda mesh: mesh.extruded)
-        try:
-            points, across = np.asarray(points, float), mesh.base.points.shape[1]
-        except (TypeError, ValueError) as error:
-            raise MeshError(f"the points must be an array of coordinates: {error}.") from None
-        if mesh.extruded and mesh.base.radius and points.shape[-1:] == (3,):
-            heights = np.linalg.norm(points, axis=-1, keepdims=True) - mesh.base.radius
-            points = np.concatenate([points, heights], -1)
-        if points.shape[-1:] != (across + mesh.extruded,) or not np.isfinite(points).all():
-            raise MeshError(
-                f"a point of this mesh has {across + mesh.extruded} finite coordinates, "
-                f"which the given array of shape {points.shape} does not hold."
-            )
-        self._shape, self._outside = (*points.shape[:-1], *shape_of(expression)), outside
-        self._points = points.reshape(-1, points.shape[-1])
-        cells, weights = locate(mesh.base, self._points[:, :across])
-        self._found = cells >= 0
-        self._refuse(~self._found, "outside the mesh")
-        layout = mesh.base.layout
-        slots = layout.slots[cells]
-        self._mine = np.flatnonzero(self._found & (slots >= 0) & (slots < len(layout.owned)))
-        self._places = Places(slots[self._mine], weights[self._mine, 1:], np.zeros(1, np.int64), np.zeros(1))
-        self._sampler = Sampler(expression, mesh)
-        self._column = Sampler(mesh.placement[:2], mesh.base) if mesh.extruded else None
-        self._lowest = mesh.pinching.lowest[cells[self._mine]] if mesh.pinching else 0
-        self._heights = Sampler(height(mesh), mesh) if mesh.pinching else None
-
-    def __call__(self) -> Any:
-        places, dry = self._places, np.zeros(len(self._points))
-        if self._column:
-            layers, shares = self._in_layers()
-            dry[self._mine] = (layers < self._lowest) | (np.abs(shares - 0.5) > 0.5)
-            places = places._replace(layers=layers.clip(0), heights=shares)
-        mine = self._sampler(places).T
-        values = np.zeros((len(self._points), mine.shape[1]))
-        values[self._mine] = mine
-        values, missing = world().sum(values), (world().sum(dry) > 0) | ~self._found
-        self._refuse(missing, "above the surface or below the bed")
-        values[missing] = self._outside
-        return values.reshape(self._shape)[()]
-
-    def _in_layers(self) -> tuple[Ints, Floats]:
-        """The layer of each of this process's points, and its share of that. Out of the water, the share is too."""
-        given, places, count = self._points[self._mine, -1], self._places, self._mesh.layers
-        if self._vertical == "layer" or not self._column:
-            layers = np.minimum(np.floor(given), count - 1).astype(np.int64)
-            return layers, given - layers
-        depth, elevation = self._column(places)
-        fraction = _FRACTIONS[self._vertical](given, depth, depth + elevation)
-        edges = self._mesh.fractions[None]
-        if self._heights:
-            tops = Places(places.slots[:, None], places.points[:, None], np.arange(count), np.ones(1))
-            edges = np.c_[0 * depth, (self._heights(tops)[0] + depth[:, None]) / (depth + elevation)[:, None]]
-        layers = np.clip((edges < fraction[:, None]).sum(1) - 1, self._lowest, count - 1)
-        bottom, top = (np.take_along_axis(edges, layers[:, None] + end, 1)[:, 0] for end in (0, 1))
-        share = (fraction - bottom) / np.maximum(top - bottom, _NEAR)
-        return layers, np.where(np.abs(fraction - 0.5) > 0.5 + _NEAR, 2, share.clip(0, 1))
-
-    def _refuse(self, missing: np.ndarray, where: str) -> None:
-        if self._outside is None and missing.any():
-            others = f", as do {missing.sum() - 1} more" if missing.sum() > 1 else ""
-            raise MeshError(f"the point {tuple(self._points[missing][0].tolist())} lies {where}{others}.")
+    slots = layout.lanes * blocks.reshape(-1, 1, 1, 1, 1) + np.arange(layout.lanes)
+    layers, heights = np.arange(mesh.layers)[:, None, None, None], np.arange(space.levels)[:, None]
+    if not space.flux:
+        return sampler(Places(slots, np.arange(space.triangle.size)[:, None, None, None], layers, heights, space))
+    points, moments = space.flux.moments
+    values = sampler(Places(slots, points[:, None, None], layers, heights))[:, :, 0, :, 0]
+    jacobians = mesh.geometry.jacobians(layout.cells[slots.ravel()]).reshape(len(blocks), layout.lanes, 2, 2)
+    reference = np.einsum("jbpl->blpj", values) @ np.linalg.inv(jacobians).swapaxes(2, 3)
+    nodal = np.tensordot(reference, np.einsum("niv,vpj->pjni", space.flux.basis, moments), 2)
+    return np.einsum("blni->ibnl", nodal @ jacobians.swapaxes(2, 3))[:, :, None, :, None]

@@ -6,10 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiler.kernels import Generated, render
-from ..compiler.library import ffi, obtain
+from ..compiler.library import ffi
 from ..compiler.toolchain import target
-from .calls import Call
+from .calls import Call, fixed_kernel
 
 _CHUNK = 256
 _MOST_TERMS = 24
@@ -19,8 +18,7 @@ class VectorCall(Call):
     """The kernel of vectors.c.j2, on some stretches (start, end), in doubles, of flat arrays."""
 
     def __init__(self, stretches: Sequence[tuple[int, int]], name: str) -> None:
-        kernel = obtain("vectors", "", lambda: Generated(render("vectors.c.j2"), {}))
-        super().__init__(kernel, name, 3 + _MOST_TERMS, _MOST_TERMS)
+        super().__init__(fixed_kernel("vectors"), name, 3 + _MOST_TERMS, _MOST_TERMS)
         self._lanes = lanes = target().lanes
         chunks = [
             (first, min(first + _CHUNK, end // lanes))

@@ -1,8 +1,7 @@
 """The acceleration of a fixed-point iteration, after Anderson (1965)."""
 
-import numpy as np
-
 from ..arrays import Floats
+from .system import dot, length
 
 
 class Anderson:
@@ -18,16 +17,16 @@ class Anderson:
     def add(self, corrected: Floats, correction: Floats, weights: Floats) -> None:
         """Take the next iterate. The weights of the first one define the norm."""
         if not self._count:
-            self._weights, self.first_size = weights, float(np.linalg.norm(weights * correction))
+            self._weights, self.first_size = weights, length(weights * correction)
         weighted = self._weights * correction
         if self._count:
             direction, move = weighted - self._weighted, corrected - self._corrected
-            length = np.linalg.norm(direction)
+            whole = length(direction)
             for earlier, earlier_move in self._directions:
-                share = earlier @ direction
+                share = dot(earlier, direction)
                 direction -= share * earlier
                 move -= share * earlier_move
-            if (left := np.linalg.norm(direction)) > 1e-8 * length:
+            if (left := length(direction)) > 1e-8 * whole:
                 self._directions.append((direction / left, move / left))
         self._corrected: Floats = corrected
         self._weighted: Floats = weighted
@@ -37,5 +36,5 @@ class Anderson:
         """The blend of the corrected states whose blend of corrections is least."""
         state = self._corrected.copy()
         for direction, move in self._directions:
-            state -= (direction @ self._weighted) * move
+            state -= dot(direction, self._weighted) * move
         return state

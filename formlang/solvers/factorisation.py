@@ -1,98 +1,87 @@
-"""Sparse LU that scales the matrix, picks an ordering, and checks its own answer."""
+"""Direct solvers, which refine their answers and check them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from ..arrays import Floats
 from ..runtime.profiling import timed
+from .elimination import Elimination
+from .scaling import Scaled, balance, equilibrate
+from .system import SystemMatrix, Unsolved, largest
 
 # A symmetric ordering with diagonal pivots fills in several times less; partial pivoting is the safe way.
-_ATTEMPTS: list[dict[str, Any]] = [
-    {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}},
-    {"permc_spec": "COLAMD"},
-]
+SYMMETRIC_ORDER = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+PARTIAL_PIVOTING = {"permc_spec": "COLAMD"}
+#: Each refinement must halve the residual.
+_MOST_REFINEMENTS = 20
+#: A residual is rounding beside the side and the solution; and one that passes this share of the side is a failure.
+_ROUNDING, _FAILURE = 2e-15, 1e-6
+#: With shifted pivots, refinement that stalls above this is a failure too.
+_STALLED = 1e-12
+
+Inverse = Callable[[Floats], Floats]
 
 
-class Singular(Exception):
-    """The matrix has no inverse, to working precision."""
+class Refined:
+    """Solves with an approximate inverse of a scaled matrix, for one side after another, or raises `Unsolved`.
 
-
-def equilibrate(matrix: Any, sizes: Sequence[int]) -> tuple[Any, Floats, Floats]:
-    """The CSR matrix with its rows and columns scaled to a largest entry near one, and those scales.
-
-    `sizes` are those of its unknowns.
+    `allowed` is the residual that it may stop at, relative to the side and the solution.
     """
-    matrix = matrix.tocsr(copy=True)
-    if not np.isfinite(matrix.data).all():
-        raise Singular
-    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
-    places = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr)), matrix.indices
-    for _ in range(3):
-        largest, entries = [np.zeros_like(rows), np.zeros_like(columns)], np.abs(matrix.data)
-        for values, place in zip(largest, places):
-            np.maximum.at(values, place, entries)
-        if not (largest[0].all() and largest[1].all()):
-            raise Singular
-        row_scale, column_scale = (2.0 ** np.round(-0.5 * np.log2(values)) for values in largest)
-        matrix.data *= np.repeat(row_scale, np.diff(matrix.indptr)) * column_scale[matrix.indices]
-        rows, columns = rows * row_scale, columns * column_scale
-    # Entries that are zero but for rounding would only add fill. Each pair of unknowns has its own units, so a weak
-    # coupling between two of them is no such entry.
-    owners, magnitudes = np.repeat(np.arange(len(sizes)), sizes), np.abs(matrix.data)
-    blocks = len(sizes) * np.repeat(owners, np.diff(matrix.indptr)) + owners[matrix.indices]
-    peaks = np.zeros(len(sizes) ** 2)
-    np.maximum.at(peaks, blocks, magnitudes)
-    matrix.data[magnitudes < 1e-15 * np.minimum(peaks, 1)[blocks]] = 0
-    matrix.eliminate_zeros()
-    return matrix, rows, columns
 
+    iterations = 1
 
-class SparseLU:
-    """Solves with one matrix, for one right-hand side after another."""
-
-    def __init__(self, matrix: Any, sizes: Sequence[int]) -> None:
-        self._matrix, self._rows, self._columns = equilibrate(matrix, sizes)
-        self._attempts = _ATTEMPTS[int(not self._matrix.diagonal().all()) :]
-        self._factors: Any = None
+    def __init__(self, scaled: Scaled, inverse: Inverse, allowed: float = _FAILURE) -> None:
+        self._scaled, self._inverse, self._allowed = scaled, inverse, allowed
         #: Whether an answer was at round-off with no refinement, so that later ones need no check.
         self._trusted = False
 
     def solve(self, side: Floats) -> Floats:
-        """The solution, or `Singular`."""
-        side = side * self._rows
-        while True:
-            if self._factors is None:
-                self._factorise()
-            with timed("sparse substitution"):
-                solution = self._refined(side)
-            if solution is not None:
-                return solution * self._columns
-            self._factors = None
+        """The solution."""
+        return self._scaled.columns * self._solve_scaled(side * self._scaled.rows)
 
-    def _factorise(self) -> None:
-        from scipy.sparse.linalg import splu
-
-        while self._attempts:
-            try:
-                with timed("sparse factorisation"):
-                    self._factors = splu(self._matrix.tocsc(), **self._attempts.pop(0))
-                return
-            except RuntimeError:
-                continue
-        raise Singular
-
-    def _refined(self, side: Floats) -> Floats | None:
-        solution, size = self._factors.solve(side), np.abs(side).max()
-        if self._trusted or not size:
+    def _solve_scaled(self, side: Floats) -> Floats:
+        solution = self._inverse(side)
+        if self._trusted or not (size := largest(side)):
             return solution
-        last = np.inf
-        for refinements in range(6):
-            residual = side - self._matrix @ solution
-            error = np.abs(residual).max()
-            if error <= 2e-15 * (size + np.abs(solution).max()) or not error < last / 2:
-                self._trusted = not refinements and error <= 1e-10 * size
+        last = float("inf")
+        for refinements in range(_MOST_REFINEMENTS):
+            residual = side - self._scaled.matrix @ solution
+            error, scale = largest(residual), size + largest(solution)
+            if error <= _ROUNDING * scale or not error < last / 2:
+                self._trusted = not refinements and error <= 1e-10 * size and self._allowed == _FAILURE
                 break
-            solution, last = solution + self._factors.solve(residual), error
-        return solution if error <= 1e-6 * size else None
+            solution, last = solution + self._inverse(residual), error
+        if not error <= min(_FAILURE * size, self._allowed * scale):
+            raise Unsolved
+        return solution
+
+
+def super_lu(matrix: SystemMatrix, options: dict[str, Any]) -> Refined:
+    """SciPy's LU."""
+    from scipy.sparse.linalg import splu
+
+    scaled = equilibrate(matrix)
+    if options is SYMMETRIC_ORDER and scaled.hollow.any():
+        raise Unsolved
+    try:
+        with timed("sparse factorisation"):
+            factors = splu(scaled.matrix.local.tocsc(), **options)
+    except RuntimeError:
+        raise Unsolved from None
+
+    def substitute(side: Floats) -> Floats:
+        with timed("sparse substitution"):
+            return factors.solve(side)
+
+    return Refined(scaled, substitute)
+
+
+def eliminated(matrix: SystemMatrix, accelerate: Callable[[SystemMatrix, Inverse], Inverse] | None = None) -> Refined:
+    """Multifrontal elimination in a nested-dissection order. `accelerate` makes a better inverse of it."""
+    scaled = balance(matrix)
+    elimination = Elimination(scaled)
+    if elimination.is_shifted:
+        # A shift would hide a singular matrix from a side that suits it, but not from noise.
+        Refined(scaled, elimination, _STALLED)._solve_scaled(matrix.stack.noise())
+    inverse = accelerate(scaled.matrix, elimination) if accelerate else elimination
+    return Refined(scaled, inverse, _STALLED if elimination.is_shifted else _FAILURE)

@@ -1,8 +1,9 @@
 """F = 0, with solvers chosen from the structure of the form."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,23 +19,34 @@ from ..runtime.functions import Function
 from ..runtime.parallel import world
 from .blow_ups import has_blown_up, require_finite
 from .column_solver import ColumnSolver
+from .linear import Plan
+from .mass_solver import MassSolver
+from .petsc import flattened
 from .sparse_solver import SparseSolver
 from .structure import Structure, analyse, with_own_tests
 
 #: Discontinuous systems with more unknowns than this try a Krylov method before sparse LU.
 _KRYLOV_FROM = 30_000
 _METHODS = ("auto", "krylov", "sparse")
+_OTHER_NAMES = {
+    "solver_parameters": "The solver follows from the form, so leave it out; or give PETSc's as petsc_options={...}.",
+    "J": "The Jacobian is always the exact derivative of F.",
+}
+_Part = ColumnSolver | MassSolver | SparseSolver
 
 
 class Solver:
     """A system F = 0 that is analysed, compiled and bound once. `solve()` uses the current values.
 
     Unknowns that need only others' results are solved in turn. `method` decides for those that couple across
-    columns: "sparse" (LU), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
+    columns: "sparse" (assembled), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
     for Krylov and Newton iterations. The sparse Newton method also ends once no value changes by more than
     `absolute_tolerance`. However it ends, the equations of each `conserved` unknown sum to zero. `nullspace` lists
     unknowns that are defined only up to a constant; one node of each keeps its value, and data that allow no
     solution are an error. `name` is the solver's in a profile.
+
+    `linear_solver(matrix)` takes a SciPy matrix and returns a function that solves with it, as
+    `scipy.sparse.linalg.factorized` does. `petsc_options` hands the matrix to PETSc instead, with those options.
     """
 
     def __init__(
@@ -49,7 +61,18 @@ class Solver:
         nullspace: Function | Sequence[Function] = (),
         conserved: Function | Sequence[Function] = (),
         name: str | None = None,
+        linear_solver: Callable[[Any], Any] | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
+        _repeats: bool = False,
+        _for_rates: bool = False,
+        **_others: Any,
     ) -> None:
+        for keyword in _others:
+            advice = _OTHER_NAMES.get(keyword) or choices(keyword, [k for k in Solver.__init__.__kwdefaults__ or () if k[0] != "_"])
+            raise _NoSuchOption(f"a solver has no option {keyword!r}. {advice}")
+        self._plan, self._for_rates = _plan_of(linear_solver, petsc_options, _repeats), _for_rates
+        if linear_solver or petsc_options is not None:
+            method = "sparse" if method == "auto" else method
         self.unknowns: list[Function] = as_fields(unknowns, "solve")
         self._bcs = as_conditions(bcs, self.unknowns)
         self._method, self._tolerance, self._name = method, tolerance, name
@@ -75,7 +98,10 @@ class Solver:
 
     @property
     def methods(self) -> list[str]:
-        """The solver of each group of unknowns: "in-cell", "sweep", "tridiagonal", "krylov" or "sparse"."""
+        """The solver of each group of unknowns: "in-cell", "sweep", "tridiagonal", "krylov", "mass" or "sparse".
+
+        Once it has run, a sparse one may be "multigrid", "petsc" or the user's "own".
+        """
         return [solver.method for solver in self._solvers]
 
     @property
@@ -89,8 +115,6 @@ class Solver:
             if solver.solve() or self._solves_from_zero(solver):
                 continue
             require_finite(Assembler(self._forms[index], name=self._name), solver.unknowns)
-            if world().size > 1:
-                raise SolverError(f"the solve for {listing(solver.unknowns)} gave no finite, converged result.")
             fallback = self._sparse(self._forms[index], solver.unknowns, solver.structure)
             fallback.solve()
             self._solvers[index] = fallback
@@ -101,7 +125,7 @@ class Solver:
             if isinstance(solver, SparseSolver):
                 solver.forget()
 
-    def _solves_from_zero(self, solver: ColumnSolver | SparseSolver) -> bool:
+    def _solves_from_zero(self, solver: _Part) -> bool:
         """A linear system needs no start, so one that an earlier failure has spoilt is cleared for another try."""
 
         def clear() -> bool:
@@ -132,6 +156,11 @@ class Solver:
         plain = self._method != "sparse" or "across" not in structure.reaches(group)
         return plain and structure.fits_columns(group) and not any(unknown in constrained for unknown in group)
 
+    def _is_swept(self, group: Sequence[Function], structure: Structure) -> bool:
+        is_nodal = all(u.space.shared_across and u._numbering.is_plain and u not in self._nullspace for u in group)
+        is_chosen = self._plan.linear_solver or self._plan.petsc_options is not None
+        return is_nodal and structure.is_mass(group) and world().size == 1 and not is_chosen
+
     def _groups(self, structure: Structure) -> list[list[Function]]:
         """Independent groups of one stage share a pass over the mesh, if they suit the same solver."""
         groups = []
@@ -139,17 +168,21 @@ class Solver:
             kinds: dict[Any, list[Function]] = {}
             for group in stage:
                 kind = self._is_local(group, structure), self._is_generated(group, structure)
-                kinds.setdefault((kind, kind[0] and any(u.space.shared_along for u in group)), []).extend(group)
+                is_along = kind[0] and any(u.space.shared_along for u in group)
+                kinds.setdefault((kind, is_along, self._is_swept(group, structure)), []).extend(group)
             groups += [[u for u in self.unknowns if u in group] for group in kinds.values()]
         return groups
 
-    def _choose(self, form: Form, group: Sequence[Function], structure: Structure) -> ColumnSolver | SparseSolver:
+    def _choose(self, form: Form, group: Sequence[Function], structure: Structure) -> _Part:
         if not structure.jacobian or {row for row, _, _ in structure.couplings} != set(group):
             raise SolverError(f"the system for {listing(group)} is singular: an equation lacks its unknowns.")
         large = sum(unknown._storage.size for unknown in group) > _KRYLOV_FROM
         iterate = self._method == "krylov" or large or world().size > 1
         if self._is_local(group, structure) or (iterate and self._is_generated(group, structure)):
             return ColumnSolver(form, group, structure, self._tolerance, self._name or form_title(form))
+        if self._is_swept(group, structure):
+            bcs, tolerance = [bc for bc in self._bcs if bc.unknown in group], self._tolerance if self._for_rates else None
+            return MassSolver(form, group, structure, tolerance, self._name or form_title(form), bcs)
         return self._sparse(form, group, structure)
 
     def _sparse(self, form: Form, group: Sequence[Function], structure: Structure) -> SparseSolver:
@@ -164,7 +197,23 @@ class Solver:
             bcs,
             self._nullspace,
             self._conserved,
+            replace(self._plan, is_mass=structure.is_mass(group), is_elliptic=structure.is_elliptic(group)),
         )
+
+
+class _NoSuchOption(FormError, TypeError):
+    """A TypeError too, as for any unknown keyword."""
+
+
+def _plan_of(linear_solver: Any, petsc_options: Any, repeats: bool) -> Plan:
+    if linear_solver is not None:
+        if not callable(linear_solver) or petsc_options is not None:
+            raise FormError("linear_solver takes a function of the matrix, and cannot be given with petsc_options.")
+        world().require_serial("the SciPy matrix of `linear_solver`", "Choose a method by `petsc_options`.")
+    if not isinstance(petsc_options, Mapping | None):
+        raise FormError(f'petsc_options takes a dict such as {{"pc_type": "gamg"}}, not {petsc_options!r}.')
+    options = None if petsc_options is None else flattened(petsc_options)
+    return Plan(repeats=repeats, linear_solver=linear_solver, petsc_options=options)
 
 
 @contextmanager

@@ -42,11 +42,15 @@ def with_own_tests(form: Form, unknowns: Sequence[Function]) -> Form:
 
 @dataclass
 class Structure:
-    """`couplings` holds (equation's unknown, unknown, reach); `depends` is what the Jacobian's entries read."""
+    """`couplings` holds (equation's unknown, unknown, reach); `depends` is what the Jacobian's entries read.
+
+    `orders` holds (equation's unknown, unknown, the test's derivatives, the trial's, whether they are of one component).
+    """
 
     jacobian: Form
     couplings: set[tuple[Function, Function, str]]
     depends: list[Any]
+    orders: set[tuple[Function, Function, int, int, bool]]
 
     def is_linear_in(self, unknowns: Sequence[Function]) -> bool:
         """Whether the Jacobian stays as it is when the unknowns change."""
@@ -60,6 +64,17 @@ class Structure:
         """Whether the part within a column is block tridiagonal, with no node shared between columns."""
         between_layers = bool(self.reaches(unknowns) & {"above", "below"})
         return not any(u.space.shared_across or (u.space.shared_along and between_layers) for u in unknowns)
+
+    def is_mass(self, unknowns: Sequence[Function]) -> bool:
+        """Whether each component of some unknowns meets only its own value in its own cell, and linearly."""
+        terms = [(row is column, *rest) for row, column, *rest in self.orders if row in unknowns and column in unknowns]
+        return set(terms) == {(True, 0, 0, True)} and self.reaches(unknowns) == {"own"} and self.is_linear_in(unknowns)
+
+    def is_elliptic(self, unknowns: Sequence[Function]) -> bool:
+        """Whether they are one scalar with shared nodes, whose gradient meets that of its test function."""
+        first = unknowns[0]
+        is_scalar = len(unknowns) == 1 and not first.shape and first.space.shared_across
+        return is_scalar and (first, first, 1, 1, True) in self.orders
 
     def versions(self) -> list[int]:
         """Changes whenever the Jacobian may have."""
@@ -95,9 +110,10 @@ def analyse(form: Form, unknowns: Sequence[Function]) -> Structure:
     """The structure of a system that has its unknowns' own test functions."""
     jacobian = without_zero_blocks(derivative(form, unknowns, [TrialFunction(unknown) for unknown in unknowns]))
     if not jacobian:
-        return Structure(jacobian, set(), [])
+        return Structure(jacobian, set(), [], set())
     inputs = Inputs(form_mesh(jacobian), [jacobian])
     facts = obtain("structure", inputs.digest, lambda: kernels.jacobian_structure(jacobian, inputs)).facts
     owner = {slot: s.unknown for slot, s in enumerate(inputs.sources) if isinstance(s, Argument)}
     couplings: set[Any] = {(owner[test], owner[trial], reach) for test, trial, reach in facts["couplings"]}
-    return Structure(jacobian, couplings, [inputs.sources[slot] for slot in facts["depends"]])
+    orders: set[Any] = {(owner[test], owner[trial], *rest) for test, trial, *rest in facts["orders"]}
+    return Structure(jacobian, couplings, [inputs.sources[slot] for slot in facts["depends"]], orders)

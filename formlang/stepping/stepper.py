@@ -68,6 +68,7 @@ class TimeStepper(Clocked):
         self.starts = {u: kept.get(u) or u.copy() for u in (unknowns_of(content) if is_split else self.unknowns)}
         self._kept = [copy for copy in self._kept if self.starts.get(copy.field) is not copy]
         self._reactions = Reactions(reactions, content, self.time) if reactions else None
+        options |= {"_repeats": True}
         self._stages = self._choose(content, rest, is_split, as_conditions(bcs, self.unknowns), options)
 
     @property

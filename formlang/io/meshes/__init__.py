@@ -15,7 +15,7 @@ from ..checkpoints import SIGNATURE, read_checkpoint_mesh
 from ..crs import is_geographic, metres_a_unit
 from ..notices import notice
 from ..text import FilePath, read_bytes
-from .cells import sew_seam, triangulate
+from .cells import regions_of, sew_seam, triangulate
 from .coordinates import is_flat, place
 from .detect import read_raw
 from .raw import RawMesh
@@ -25,7 +25,7 @@ _OPTIONS = (*_CHOICES, "minimum_depth", "boundary_file", "crs")
 
 
 def read_mesh(path: FilePath, **options: Any) -> Mesh:
-    """Read a mesh with its depths, boundary tags and node numbers. The content decides the format.
+    """Read a mesh with its depths, boundary tags, regions and node numbers. The content decides the format.
 
     projection: "sphere" (the default for longitudes and latitudes), or "local" for a plane about the centre.
     coordinates: "lonlat" or "cartesian", in place of what the file says or suggests.
@@ -53,9 +53,10 @@ def _read_file(path: FilePath, options: dict[str, Any]) -> MeshData:
     triangles = triangulate(mesh, points)
     if points.shape[1] == 3 and is_flat(mesh):
         triangles = sew_seam(mesh, points, triangles)
+    kept = (triangles != triangles[:, [1, 2, 0]]).all(1)
     return MeshData(
         points=points,
-        triangles=triangles,
+        triangles=triangles[kept],
         boundary=mesh.boundary,
         depth=_depth(mesh, positive, options.get("minimum_depth")),
         periodic=mesh.periodic,
@@ -64,6 +65,8 @@ def _read_file(path: FilePath, options: dict[str, Any]) -> MeshData:
         projection=projection,
         name=mesh.source.name,
         crs=crs,
+        regions=regions_of(mesh, kept),
+        region_numbers=mesh.region_numbers,
     )
 
 

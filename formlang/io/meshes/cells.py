@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...errors import MeshError
+from ...mesh.data import Tag
 from ...mesh.topology import area_vectors, connected_labels
 from ..notices import notice
 from .raw import NO_CORNER, RawMesh
@@ -24,6 +25,13 @@ def triangulate(mesh: RawMesh, points: Floats) -> Ints:
     kind = "quadrilaterals" if sizes.max() == 4 else "polygons"
     notice(mesh.source, f"{(sizes > 3).sum()} {kind} are split into triangles.")
     return triangles
+
+
+def regions_of(mesh: RawMesh, kept: Bools) -> dict[Tag, Ints]:
+    """The regions, as numbers of those triangles that are `kept`."""
+    polygons = np.repeat(np.arange(len(mesh.cells)), (mesh.cells != NO_CORNER).sum(1) - 2)[kept]
+    regions = {tag: np.flatnonzero(np.isin(polygons, cells)) for tag, cells in mesh.regions.items()}
+    return {tag: triangles for tag, triangles in regions.items() if len(triangles)}
 
 
 def _best_fans(mesh: RawMesh, points: Floats, cells: Ints) -> Ints:
@@ -49,7 +57,7 @@ def _best_fans(mesh: RawMesh, points: Floats, cells: Ints) -> Ints:
 
 
 def sew_seam(mesh: RawMesh, points: Floats, triangles: Ints) -> Ints:
-    """Join the nodes of a global map that meet on the sphere: 360 degrees apart, or at a pole."""
+    """Join the nodes of a global map that meet on the sphere: 360 degrees apart, or at a pole, where triangles collapse."""
     from scipy.spatial import KDTree
 
     rim = np.unique(mesh.outline)
@@ -67,5 +75,4 @@ def sew_seam(mesh: RawMesh, points: Floats, triangles: Ints) -> Ints:
     mesh.boundary = {tag: ends for tag, ends in edges.items() if len(ends)}
     mesh.tag_numbers = {name: number for name, number in mesh.tag_numbers.items() if name in mesh.boundary}
     mesh.periodic = []
-    triangles = kept[triangles]
-    return triangles[(triangles != triangles[:, [1, 2, 0]]).all(1)]
+    return kept[triangles]

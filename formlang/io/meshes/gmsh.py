@@ -30,7 +30,7 @@ _MOST_TAGS = 10_000
 
 
 def read_gmsh(path: Path, stream: TextStream | BinaryStream) -> RawMesh:
-    """Physical curves become tags, and periodic curves become periodic pairs."""
+    """Physical curves become tags, physical surfaces regions, and periodic curves become periodic pairs."""
     reader = _Reader(path, stream)
     return reader.mesh() if reader.read_sections() else read_with_meshio(path, "gmsh")
 
@@ -40,13 +40,15 @@ class _Reader:
         self.path, self.stream = path, stream
         self.legacy = True
         self.version = ""
-        self.names: dict[int, str] = {}
-        self.curve_groups: dict[int, list[int]] = {}
+        #: By dimension and number: the name of a physical group, and the groups of an entity.
+        self.names: dict[tuple[int, int], str] = {}
+        self.groups: dict[tuple[int, int], list[int]] = {}
         self._numbering: Numbering | None = None
         self.points = np.empty((0, 3))
         self.cells: list[Ints] = []
-        self.curved = False
-        self.edges: dict[int, list[Ints]] = {}
+        self.curved, self.cell_count = False, 0
+        #: By dimension and group: the ends of its lines, or the places of its cells.
+        self.members: dict[tuple[int, int], list[Ints]] = {}
         self.links: list[Ints] = []
         self.bed: tuple[Floats, str] | None = None
 
@@ -81,15 +83,23 @@ class _Reader:
 
     def mesh(self) -> RawMesh:
         cells = stack_cells(self.cells)
+        places = np.arange(len(cells))
         if self.legacy and len(cells):
             # MSH 2 repeats an element for each physical group that holds it.
             order = np.lexsort(cells.T)
-            cells = np.delete(cells, order[1:][(cells[order[1:]] == cells[order[:-1]]).all(1)], axis=0)
+            is_new = np.r_[True, (cells[order[1:]] != cells[order[:-1]]).any(1)]
+            places[order] = order[is_new][np.cumsum(is_new) - 1]
+            kept, places = np.unique(places, return_inverse=True)
+            cells = cells[kept]
         mesh = RawMesh(self.path, self.points, self.numbering.numbers, cells)
         if self.curved:
             notice_corners_only(self.path)
-        for group, blocks in sorted(self.edges.items()):
-            mesh.tag(self.names.get(group) or group, np.concatenate(blocks), group)
+        for (dimension, group), blocks in sorted(self.members.items()):
+            tag, members = self.names.get((dimension, group)) or group, np.concatenate(blocks)
+            if dimension == 1:
+                mesh.tag(tag, members, group)
+            elif dimension == 2:
+                mesh.add_region(tag, places[members], group)
         if self.bed:
             mesh.bed, mesh.bed_positive = self.bed
         mesh.periodic = _by_translation(mesh, self.links)
@@ -128,8 +138,7 @@ class _Reader:
             line = self.stream.line() or ""
             if not (match := re.fullmatch(r"([0-3])\s+(-?[0-9]{1,10})\s+(.*)", line)):
                 raise self.stream.error(f'expected a dimension, a number and a "name", but found {excerpt(line)}.')
-            if match[1] == "1":
-                self.names[abs(int(match[2]))] = match[3].strip('"\u201c\u201d')
+            self.names[int(match[1]), abs(int(match[2]))] = match[3].strip('"\u201c\u201d')
 
     def _entities(self, partitioned: bool) -> None:
         stream, what = self.stream, "an entity"
@@ -146,8 +155,8 @@ class _Reader:
                 groups = self._counted("i", what)
                 if dimension:
                     self._counted("i", what)
-                if dimension == parent_dimension == 1:
-                    self.curve_groups[entity] = [abs(group) for group in groups]
+                if dimension == parent_dimension:
+                    self.groups[dimension, entity] = [abs(group) for group in groups]
 
     def _nodes(self) -> None:
         stream = self.stream
@@ -190,9 +199,9 @@ class _Reader:
             _dimension, entity, kind, count = stream.values("iiis", "a block of elements")
             size = _node_count(kind, stream.error)
             table, where = stream.table(count, "s" * (1 + size), f"an element: number and {size} nodes")
-            ends = self._add(kind, table[:, 1:].astype(np.int64), where)
-            for group in self.curve_groups.get(entity, []) if ends is not None else []:
-                self.edges.setdefault(group, []).append(np.asarray(ends))
+            dimension, members = self._add(kind, table[:, 1:].astype(np.int64), where)
+            for group in self.groups.get((dimension, entity), []):
+                self.members.setdefault((dimension, group), []).append(members)
             held += count
         if held != total:
             raise stream.error(f"$Elements claims {total} elements, but its blocks hold {held}.")
@@ -232,19 +241,21 @@ class _Reader:
 
     def _add_legacy(self, kind: int, tags: int, table: Ints, where: Where) -> None:
         """Rows of tags and then nodes. The first tag is the physical group, and 0 is none."""
-        ends = self._add(kind, table[:, tags:], where)
-        if ends is not None and tags:
+        dimension, members = self._add(kind, table[:, tags:], where)
+        if tags:
             groups = np.abs(table[:, 0])
             for group in np.unique(groups[groups != 0]).tolist():
-                self.edges.setdefault(group, []).append(ends[groups == group])
+                self.members.setdefault((dimension, group), []).append(members[groups == group])
 
-    def _add(self, kind: int, nodes: Ints, where: Where) -> Ints | None:
-        """Keep cells; for lines, return their ends."""
+    def _add(self, kind: int, nodes: Ints, where: Where) -> tuple[int, Ints]:
+        """Keep cells. Returns the dimension, and the ends of lines or the places of cells."""
         corners, size = _TYPES[kind]
-        if corners > 2:
-            self.cells.append(self.numbering.cells(nodes[:, :corners], where))
-            self.curved |= size > corners
-        return self.numbering.indices(nodes[:, :2], where) if corners == 2 else None
+        if corners <= 2:
+            return corners - 1, self.numbering.indices(nodes[:, :2], where) if corners == 2 else nodes
+        self.cells.append(self.numbering.cells(nodes[:, :corners], where))
+        self.curved |= size > corners
+        self.cell_count += len(nodes)
+        return 2, np.arange(self.cell_count - len(nodes), self.cell_count)
 
     def _periodic(self) -> None:
         stream, what = self.stream, "a periodic pair of nodes"

@@ -12,11 +12,13 @@ from ..netcdf import bed_direction
 from .raw import Numbering, RawMesh, notice_corners_only, stack_cells
 
 _TAG_ARRAYS = ("gmsh:physical", "medit:ref", "cell_tags", "CellEntityIds", "su2:tag", "netgen:index")
+#: Integers with more values than this number the cells, and mark no regions.
+_MOST_REGIONS = 256
 _CORNERS = {"triangle": 3, "quad": 4}
 
 
 def read_with_meshio(path: Path, file_format: str | None = None) -> RawMesh:
-    """Nodes count from 0. Tags come from the named sets and the integer data of line cells."""
+    """Nodes count from 0. Tags and regions come from the named sets and the integer data of cells."""
     found = _read(path, file_format)
     points = np.asarray(found.points, float)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
@@ -60,15 +62,21 @@ def _read(path: Path, file_format: str | None) -> Any:
 def _tag(found: Any, numbering: Numbering, mesh: RawMesh) -> None:
     whole = [name for name, arrays in found.cell_data.items() if all(a.dtype.kind in "iu" for a in arrays)]
     array = next((name for name in (*_TAG_ARRAYS, *whole) if name in found.cell_data), None)
-    names = {int(v[0]): name for name, v in found.field_data.items() if np.shape(v) == (2,) and v[1] == 1}
+    names = {(int(v[1]), int(v[0])): name for name, v in found.field_data.items() if np.shape(v) == (2,)}
+    first_cell = 0
     for place, block in enumerate(found.cells):
-        if block.dim != 1 or not len(block):
+        if block.dim not in (1, 2) or not len(block):
             continue
-        pairs = numbering.indices(np.asarray(block.data, np.int64)[:, :2], lambda _: str(mesh.source))
-        if array is not None and np.size(codes := found.cell_data[array][place]) == len(pairs):
+        if block.dim == 1:
+            add, items = mesh.tag, numbering.indices(np.asarray(block.data, np.int64)[:, :2], lambda _: str(mesh.source))
+        else:
+            add, items = mesh.add_region, first_cell + np.arange(len(block))  # type: ignore[assignment]
+            first_cell += len(block)
+        if array is not None and np.size(codes := found.cell_data[array][place]) == len(items):
             codes = np.ravel(codes).astype(np.int64)
-            for code in np.unique(codes[codes != 0]).tolist():
-                mesh.tag(names.get(code, code), pairs[codes == code], code)
+            distinct = np.unique(codes[codes != 0]).tolist()
+            for code in distinct if block.dim == 1 or len(distinct) <= _MOST_REGIONS else ():
+                add(names.get((block.dim, code), code), items[codes == code], code)
         for name, members in found.cell_sets.items():
             if not name.startswith("gmsh:") and place < len(members) and members[place] is not None:
-                mesh.tag(name, pairs[np.isin(np.arange(len(pairs)), members[place])])
+                add(name, items[np.isin(np.arange(len(items)), members[place])])

@@ -94,6 +94,9 @@ class RawMesh:
     boundary: dict[Tag, Ints] = field(default_factory=dict)
     tag_numbers: dict[str, int] = field(default_factory=dict)
     periodic: list[Ints] = field(default_factory=list)
+    #: The places in `cells` of each region.
+    regions: dict[Tag, Ints] = field(default_factory=dict)
+    region_numbers: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not len(self.cells):
@@ -144,6 +147,12 @@ class RawMesh:
             self.boundary[tag] = edges[np.sort(np.unique(self.edge_keys(edges), return_index=True)[1])]
             if isinstance(tag, str) and number is not None:
                 self.tag_numbers.setdefault(tag, number)
+
+    def add_region(self, tag: Tag, cells: Ints, number: int | None = None) -> None:
+        """Add cells to a region."""
+        self.regions[tag] = np.union1d(self.regions.get(tag, cells[:0]), cells)
+        if isinstance(tag, str) and number is not None:
+            self.region_numbers.setdefault(tag, number)
 
     def take_bed_of_cells(self, bed: Floats, source: object) -> None:
         """Each node takes the mean of the cells around it that have a value."""

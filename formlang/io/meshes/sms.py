@@ -28,12 +28,31 @@ def read_sms(lines: Lines) -> RawMesh:
         if len(rows := cards[card]):
             table = lines.integers(rows, 1 + size, f"an element ({card}, number, {size} nodes)", skip=1)
             blocks.append(numbering.cells(table[:, 1::step], lines.places(rows)))
-    cells = stack_cells(blocks)[np.argsort(np.concatenate([cards[card] for card in _CELLS]))]
+    rows = np.concatenate([cards[card] for card in _CELLS])
+    cells = stack_cells(blocks)[np.argsort(rows)]
     mesh = RawMesh(lines.path, nodes[:, :2], numbering.numbers, cells, bed=nodes[:, 2], bed_positive=None)
     if any(len(cards[card]) for card, (_, step) in _CELLS.items() if step > 1):
         notice_corners_only(lines.path)
     _nodestrings(lines, found["NS"], numbering, mesh)
+    _materials(lines, np.sort(rows), found["MAT"], mesh)
     return mesh
+
+
+def _materials(lines: Lines, rows: Ints, named: list[int], mesh: RawMesh) -> None:
+    """An element's first material is its region, which a MAT card may name."""
+    names = {}
+    for row in named:
+        if match := re.match(r"""\s*\w+\s+([0-9]{1,9})\s+["'](.+?)["']""", lines.text[row]):
+            names[int(match[1])] = match[2]
+    codes = np.full(len(rows), -1)
+    for cell, row in enumerate(rows.tolist()):
+        words = lines.text[row].partition("#")[0].replace(",", " ").split()
+        card = words[0].upper()
+        place = 2 + _CELLS[card][0] + (card == "E9Q")
+        if place < len(words) and re.fullmatch(r"[0-9]{1,9}(\.0*)?", words[place]):
+            codes[cell] = float(words[place])
+    for code in np.unique(codes[codes >= 0]).tolist():
+        mesh.add_region(names.get(code, code), np.flatnonzero(codes == code), code)
 
 
 def _nodestrings(lines: Lines, rows: list[int], numbering: Numbering, mesh: RawMesh) -> None:
