@@ -8,7 +8,7 @@ from ..elements.bases import MIRRORED, TURNED, TriangleElement
 from ..language.forms import Region
 from .graph import Level, Node, reachable
 from .pointwise import Parameter, Quantity
-from .sections import Dof, LayerEdge, Section, TableEntry
+from .sections import NODE_LOOPS, Dof, LayerEdge, NodeEntry, Section, TableEntry
 from .signature import Inputs
 
 _FORMATS = {
@@ -108,7 +108,7 @@ class Emitter:
         size = space.triangle.size * space.levels
         name = f"at_{space.triangle.size}x{space.levels if space.interval else 0}"
         start = f"b * layers * {size}" if space.interval else f"b * {size}"
-        within = dof.node * space.levels + dof.level
+        within = int(dof.node) * space.levels + dof.level
         if self.code.lateral:
             name, within = f"{name}_{dof.node}", dof.level
             start += f" + {self.node(dof)} * {space.levels}"
@@ -149,7 +149,11 @@ class Emitter:
                 text = f"v_keep({'present' if code.present else 'mask'}, {text})"
             code.body += [f"{place} {'=' if assign else '+='} {text};" for place in waiting.pop(value)]
 
-        for node in sorted(needed, key=lambda node: node.level > Level.COLUMN):
+        loops = [(*loop, count) for loop, count in zip(NODE_LOOPS, section.node_counts)]
+        for node in sorted(needed, key=lambda node: (node.level > Level.COLUMN, max(node.level, Level.CELL))):
+            if loops and node.level == loops[0][1]:
+                variable, _, count = loops.pop(0)
+                code.body.append(f'_Pragma("GCC unroll 1") for (int {variable} = 0; {variable} < {count}; {variable}++) {{')
             if node.op != "neg":
                 text = self._load(node.value) if node.op == "leaf" else self._operation(node, names)
                 names[node] = f"t{len(names)}"
@@ -159,6 +163,7 @@ class Emitter:
                 store(node)
         for value in list(waiting):
             store(value)
+        code.body += ["}"] * len(section.node_counts)
         self._tally(section, needed, len(stores))
         return code
 
@@ -201,7 +206,10 @@ class Emitter:
         in_layers = section.integrand.mesh.extruded and region not in (Region.TOP, Region.BOTTOM)
         flops = self.flops[self.stage]
         flops[0] += repeats * _count_flops(node for node in nodes if node.level == Level.COLUMN)
-        flops[in_layers] += repeats * (_count_flops(n for n in nodes if n.level > Level.COLUMN) + 2 * stores)
+        rows, columns = section.node_counts or (1, 1)
+        for level, times in ((Level.LAYER, 1), (Level.CELL, 1), (Level.TRIAL, rows), (Level.TEST, rows * columns)):
+            flops[in_layers] += repeats * times * _count_flops(node for node in nodes if node.level == level)
+        flops[in_layers] += repeats * rows * columns * 2 * stores
 
     def _name(self, node: Node, names: dict[Node, str]) -> str:
         if node.op == "neg":
@@ -229,6 +237,8 @@ class Emitter:
         code = self.code
         if isinstance(key, TableEntry):
             return f"v_all(table[{key.column}][q])"
+        if isinstance(key, NodeEntry):
+            return f"v_all(table[{key.first} + {key.variable}][q])"
         if isinstance(key, LayerEdge):
             return f"v_all({self.pointer('fractions', kind='const double')}[k + {key.offset}])"
         if isinstance(key, Quantity):

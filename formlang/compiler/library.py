@@ -8,7 +8,9 @@ import hashlib
 import json
 import os
 import shutil
+import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -25,6 +27,9 @@ from .kernels import Generated
 from .threads import compilers, teams
 from .toolchain import compile_library, compiler_command, has_compiler, target
 
+#: The seconds that a user waits for a kernel before being told why.
+_PATIENCE = 3.0
+
 
 @cache
 def ffi() -> Any:
@@ -37,6 +42,19 @@ def ffi() -> Any:
     return interface
 
 
+@contextmanager
+def _announced() -> Iterator[None]:
+    """Say on standard error that a kernel is being made, if that keeps the user waiting."""
+    note = "formlang is compiling a large kernel. That is done once: the result is cached."
+    timer = threading.Timer(_PATIENCE, lambda: print(note, file=sys.stderr, flush=True))
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+
+
 @dataclass
 class Kernel:
     """A cache entry. Its compiler may still be running: only the first call waits for it."""
@@ -47,7 +65,10 @@ class Kernel:
 
     def wait(self) -> Path | None:
         """The library, once it is built."""
-        return self.library.result() if isinstance(self.library, Future) else self.library
+        if not isinstance(self.library, Future):
+            return self.library
+        with _announced():
+            return self.library.result()
 
     @property
     def function(self) -> Any:
@@ -103,7 +124,7 @@ def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Ke
         collection = _collections[-1]
         if key not in collection.kernels:
             if not (kernel := _read(collection.folder, key)):
-                kernel = _build(collection.folder, key, generate())
+                kernel = _build(collection.folder, key, generate)
                 collection.built.append(key)
             collection.kernels[key] = kernel
         return collection.kernels[key]
@@ -113,7 +134,7 @@ def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Ke
         if not kernel:
             folder = cache_folder()
             own_key = key + (f"-{_checksum(compiler.encode())[:6]}" if compiler else "")
-            kernel = _read(folder, own_key) or _build(_writable(folder), own_key, generate())
+            kernel = _read(folder, own_key) or _build(_writable(folder), own_key, generate)
         _loaded[key, compiler, setting] = kernel
     return _loaded[key, compiler, setting]
 
@@ -177,7 +198,9 @@ def _read(folder: Path, key: str) -> Kernel | None:
         return None
 
 
-def _build(folder: Path, key: str, generated: Generated) -> Kernel:
+def _build(folder: Path, key: str, generate: Callable[[], Generated]) -> Kernel:
+    with _announced():
+        generated = generate()
     facts = json.loads(json.dumps(generated.facts))
     if generated.source is None:
         _store(folder, key, generated)

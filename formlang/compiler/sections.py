@@ -2,7 +2,7 @@
 
 Interpolation and testing contract the vertical and the triangle one at a time. Lateral faces are all seen
 as face 0 of a renumbered cell, so one body serves the three of them. A body that would be too long keeps a
-loop over the horizontal points, and reads its tables.
+loop over the horizontal points, and reads its tables. A large matrix keeps the loops over its nodes too.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -28,6 +28,11 @@ from .signature import Inputs
 
 #: The estimated number of operations up to which the horizontal points are unrolled.
 UNROLL_LIMIT = 7000
+#: The number of products of basis functions at a point up to which the nodes of a matrix are unrolled.
+NODE_UNROLL_LIMIT = 1500
+#: The variables of the loops over the test function's nodes and the trial function's, and the levels that stand for
+#: them: once arguments have become tables, those two levels are free.
+NODE_LOOPS = (("i", Level.TRIAL), ("j", Level.TEST))
 
 
 class Dof(NamedTuple):
@@ -36,7 +41,8 @@ class Dof(NamedTuple):
     slot: int
     component: int
     side: int
-    node: int
+    #: Its number, or the variable of a loop over all of them.
+    node: int | str
     level: int
 
 
@@ -44,6 +50,13 @@ class TableEntry(NamedTuple):
     """A column of the section's table, at the current horizontal point."""
 
     column: int
+
+
+class NodeEntry(NamedTuple):
+    """The same for the column that lies as many after `first` as a loop over nodes has come."""
+
+    first: int
+    variable: str
 
 
 class LayerEdge(NamedTuple):
@@ -63,6 +76,8 @@ class Section:
     #: Columns over the horizontal points, if those are a loop.
     table: list[tuple[float, ...]] = field(default_factory=list)
     repeats: int = 1
+    #: The numbers of test and trial nodes, if those are loops.
+    node_counts: tuple[int, ...] = ()
 
 
 def face_rule(degree: int) -> ExactRule:
@@ -134,11 +149,12 @@ def build_sections(integrand: Integrand, inputs: Inputs, graph: Graph, collocate
     whole = _Builder(integrand, inputs, graph, collocated)
     if not whole.rolled or len(next(iter(integrand.factors))) == 1:
         return [whole.integrate(integrand.factors)]
+    is_large = whole.products() > NODE_UNROLL_LIMIT
     # A compiler's time grows faster than a function's length, so a large matrix goes row by row.
     rows: dict[tuple[int, ...], dict[Arguments, Node]] = {}
     for arguments, factor in integrand.factors.items():
-        rows.setdefault(arguments[0][:3], {})[arguments] = factor
-    return [_Builder(integrand, inputs, graph, collocated).integrate(factors) for factors in rows.values()]
+        rows.setdefault((*arguments[0][:3], arguments[1].slot * is_large), {})[arguments] = factor
+    return [_Builder(integrand, inputs, graph, collocated).integrate(factors, is_large) for factors in rows.values()]
 
 
 def build_interpolation(integrand: Integrand, inputs: Inputs, graph: Graph) -> Section:
@@ -161,6 +177,7 @@ class _Builder:
         size = graph.leaf(Quantity(name, 0), Level.COLUMN) if name else graph.one
         self.section = Section(integrand, size, repeats=len(self.points) if self.rolled else 1)
         self._tables: dict[Any, list[list[Node]]] = {}
+        self._first_columns: dict[Any, int] = {}
         self._dofs: dict[tuple[int, int], dict[Node, Node]] = {}
         self._nodal: dict[tuple[Node, int], list[Node]] = {}
 
@@ -170,11 +187,14 @@ class _Builder:
     def _cost(self) -> int:
         samples = [node.value for node in self.nodes if isinstance(node.value, Sample)]
         at_point = len(self.nodes) + sum(2 * self._space(sample).triangle.size for sample in samples)
-        outputs = sum(
+        return len(self.points) * (len(self.heights) * at_point + self.products())
+
+    def products(self) -> int:
+        """Of the arguments' basis functions, at one point."""
+        return sum(
             int(np.prod([self._space(sample).triangle.size * self._space(sample).levels for sample in arguments]))
             for arguments in self.integrand.factors
         )
-        return len(self.points) * (len(self.heights) * at_point + outputs)
 
     def _by_point(self, values: Exact) -> list[Node]:
         """A node for each point of the body, from a number for each point of the rule."""
@@ -185,17 +205,30 @@ class _Builder:
             self.section.table.append(column)
         return [self.graph.leaf(TableEntry(self.section.table.index(column)), Level.COLUMN)]
 
-    def _triangle_table(self, sample: Sample, orders: tuple[int, int]) -> list[list[Node]]:
-        """Reference derivatives, as [point][node]."""
+    def _exact_table(self, sample: Sample, orders: tuple[int, int]) -> Exact:
+        """Reference derivatives, as (point, node)."""
         element = self._space(sample).triangle
-        key = (element, orders, sample.mean)
+        if sample.mean:
+            return np.tile(mean_table(element, orders, sample.mean), (len(self.points), 1))
+        return _horizontal_table(element, orders, self.region, self.integrand.degree[0])
+
+    def _triangle_table(self, sample: Sample, orders: tuple[int, int]) -> list[list[Node]]:
+        """The same as nodes."""
+        key = (self._space(sample).triangle, orders, sample.mean)
         if key not in self._tables:
-            if sample.mean:
-                table = np.tile(mean_table(element, orders, sample.mean), (len(self.points), 1))
-            else:
-                table = _horizontal_table(element, orders, self.region, self.integrand.degree[0])
-            self._tables[key] = [list(row) for row in zip(*map(self._by_point, table.T))]
+            self._tables[key] = [list(row) for row in zip(*map(self._by_point, self._exact_table(sample, orders).T))]
         return self._tables[key]
+
+    def _looped_basis(self, sample: Sample, variable: str, level: Level) -> Node:
+        """`_basis` at the node that a loop has come to."""
+        terms = []
+        for orders, factor in self._derivative(sample):
+            key = (self._space(sample).triangle, orders, sample.mean)
+            if key not in self._first_columns:
+                self._first_columns[key] = len(self.section.table)
+                self.section.table += [tuple(map(float, column)) for column in self._exact_table(sample, orders).T]
+            terms.append(factor * self.graph.leaf(NodeEntry(self._first_columns[key], variable), level))
+        return self.graph.total(terms)
 
     def _vertical_basis(self, sample: Sample) -> tuple[IntervalElement | None, int, bool]:
         return self._space(sample).interval, sample.orders[2], self.region is Region.LAYER and bool(sample.side)
@@ -292,7 +325,7 @@ class _Builder:
                 self.section.values[Dof(*test[:3], point, height),] = values[factor]
         return self.section
 
-    def integrate(self, factors: dict[Arguments, Node]) -> Section:
+    def integrate(self, factors: dict[Arguments, Node], node_loops: bool = False) -> Section:
         graph = self.graph
         self._prepare(factors.values())
         values = [[self._at(point, height) for point in self.point_range] for height in range(len(self.heights))]
@@ -302,6 +335,9 @@ class _Builder:
         for arguments in factors:
             flat = tuple(sample._replace(orders=(*sample.orders[:2], 0)) for sample in arguments)
             families.setdefault(flat, []).append(arguments)
+        if node_loops:
+            at_heights = {member: [weights[0] * row[0][factor] for row in values] for member, factor in factors.items()}
+            return self._in_node_loops({flat: {m: at_heights[m] for m in members} for flat, members in families.items()})
         sums: dict[tuple[Dof, ...], tuple[list[Node], list[Node]]] = {}
         for flat, members in families.items():
             # Points with equal basis values, as for linear gradients, are added up first.
@@ -322,6 +358,21 @@ class _Builder:
                         terms.append(value)
         for dofs in sorted(sums):
             if (value := graph.dot(*sums[dofs])) is not graph.zero:
+                self.section.values[dofs] = value
+        return self.section
+
+    def _in_node_loops(self, families: dict[Arguments, dict[Arguments, list[Node]]]) -> Section:
+        """One entry for each pair of levels. The sum over the test function's derivatives leaves the inner loop."""
+        sums: dict[tuple[Dof, ...], dict[Node, Node]] = {}
+        for flat, members in families.items():
+            test, trial = (self._looped_basis(sample, *loop) for sample, loop in zip(flat, NODE_LOOPS))
+            for levels, value in self._contract_heights(members).items():
+                dofs = tuple(Dof(*sample[:3], loop[0], a) for sample, loop, a in zip(flat, NODE_LOOPS, levels))
+                by_trial = sums.setdefault(dofs, {})
+                by_trial[trial] = by_trial.get(trial, self.graph.zero) + value * test
+        self.section.node_counts = tuple(self._space(sample).triangle.size for sample in next(iter(families)))
+        for dofs in sorted(sums):
+            if (value := self.graph.dot(list(sums[dofs]), list(sums[dofs].values()))) is not self.graph.zero:
                 self.section.values[dofs] = value
         return self.section
 

@@ -98,7 +98,7 @@ def _draw_field(axes: Any, value: ExpressionLike) -> None:
 
 def _draw_arrows(axes: Any, vector: ExpressionLike, mesh: Any, unit: float) -> None:
     """From the middles of the cells that are nearest to an even grid."""
-    middles = mesh.base.geometry.corners.mean(1)
+    middles = mesh.base.geometry.middles
     places = _on_the_map(middles)
     spacing = np.ptp(_on_the_map(mesh.points), axis=0).max() / _ARROWS
     boxes, offsets = np.divmod((places - places.min(0)) / spacing, 1)

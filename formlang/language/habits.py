@@ -1,10 +1,13 @@
 """What to write in place of the names of Firedrake and UFL that formlang lacks."""
 
+import functools
+import inspect
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar
 
 _Class = TypeVar("_Class", bound=type)
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 _MIXED = "Make one Function for each unknown, take TestFunction(u) of each, and give solve the list [u, p]."
 _COMPARE = "Compare with <, <=, > or >=, as in conditional(a > b, c, d). sympy.Eq(a, b) tests for equality."
@@ -84,6 +87,23 @@ def explains_absence(advice: Mapping[str, str]) -> Callable[[_Class], _Class]:
         return kind
 
     return add
+
+
+def explains_arguments(advice: str) -> Callable[[_Method], _Method]:
+    """Add advice to the error for a call whose arguments do not fit."""
+
+    def wrap(method: Any) -> Any:
+        @functools.wraps(method)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                inspect.signature(method).bind(*arguments, **keywords)
+            except TypeError as error:
+                raise TypeError(f"{method.__qualname__.removesuffix('.__init__')}: {error}. {advice}") from None
+            return method(*arguments, **keywords)
+
+        return checked
+
+    return wrap
 
 
 def element_for(family: object, degree: object) -> str:

@@ -80,16 +80,17 @@ class FunctionSpace:
         *_degree: int,
         vertical: str | None = None,
         components: Components = None,
+        **_others: Any,
     ) -> None:
         if not isinstance(mesh, Domain):
             raise FormError(f"FunctionSpace takes a mesh first, not {mesh!r}.")
-        if advice := element_for(element, next(iter(_degree), None)):
+        if advice := element_for(element, next(iter(_degree), _others.get("degree"))):
             raise FormError(advice)
         if not isinstance(element, str) or element not in {**TRIANGLE_ELEMENTS, **FLUX_ELEMENTS}:
             listed = [name for name in (*TRIANGLE_ELEMENTS, *FLUX_ELEMENTS) if name != "P1NCDG"]
             raise FormError(f"there is no element {element!r}. {choices(element, listed)}")
-        if _degree:
-            raise FormError(f"{element!r} names its degree. Give `vertical` and `components` by their keywords.")
+        if _degree or _others:
+            raise FormError(f"{element!r} names its degree. Beside it, give only the keywords `vertical` and `components`.")
         self.flux = FLUX_ELEMENTS.get(element)
         if self.flux and mesh.extruded:
             raise FormError(f"{element} is an element of triangles. Make its space on mesh.base.")

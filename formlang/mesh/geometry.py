@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .topology import Topology, area_vectors
+from .topology import Topology, area_vectors, lengths_of, sides_of
 
 #: A quantity of a cell, of the cell as each of its faces sees it, or of the neighbour across each face.
 Where = Literal["cell", "own", "other"]
@@ -30,15 +30,28 @@ class Geometry:
     """Named quantities of the cells, in the user's order."""
 
     def __init__(self, points: Floats, topology: Topology) -> None:
-        self.topology = topology
-        self.corners: Floats = points[topology.cells]
-        self.curved = points.shape[1] == 3
-        normals = area_vectors(self.corners)
-        self.areas: Floats = np.linalg.norm(normals, axis=1)
+        self.topology, self._points, self.curved = topology, points, points.shape[1] == 3
+        corners = points.take(topology.cells, 0)
+        normals, sides = area_vectors(corners), sides_of(corners)
+        self.areas: Floats = lengths_of(normals)
         self.frames = tangent_frames(normals) if self.curved else np.eye(2)[None]
-        sides = self.corners[:, [2, 0, 1]] - self.corners[:, [1, 2, 0]]
         self.sides: Floats = np.einsum("cfx,cdx->cfd", sides, self.frames) if self.curved else sides
-        self.lengths: Floats = np.linalg.norm(sides, axis=2)
+
+    @cached_property
+    def corners(self) -> Floats:
+        """As (cell, vertex, axis)."""
+        return self._points.take(self.topology.cells, 0)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """As (cell, face)."""
+        return lengths_of(sides_of(self.corners) if self.curved else self.sides)
+
+    @property
+    def middles(self) -> Floats:
+        """The cells' centroids."""
+        first, second, third = (self._points.take(vertices, 0) for vertices in self.topology.cells.T)
+        return (first + second + third) / 3
 
     @cached_property
     def gradients(self) -> Floats:
@@ -66,6 +79,8 @@ class Geometry:
         kind = name.rstrip("0123456789")
         index = [int(digit) for digit in name[len(kind) :]]
         partner = self.topology.partner
+        if where == "cell" and kind == "inverse":
+            return self.sides[:, 1 + index[0], 1 - index[1]] * (2 * index[1] - 1) / (2 * self.areas)
         face = np.arange(partner.size).reshape(-1, 3)
         if where == "other":
             face = np.where(partner < 0, face, partner)
@@ -86,7 +101,7 @@ class Geometry:
             case "inverse":
                 # A face renumbers the cell so as to be face 0, and mirrors the neighbour to match it.
                 step = 2 - index[0] if where == "other" else 1 + index[0]
-                vectors = self.gradients[cell, step if where == "cell" else (face + step) % 3]
+                vectors = self.gradients[cell, (face + step) % 3]
             case "frame":
                 vectors = self.frames[cell, :, index[1]]
             case _:

@@ -20,8 +20,9 @@ class Layout:
         self.geometry, self.lanes, self.owned = geometry, lanes, owned
         partner = geometry.topology.partner
         outside = np.zeros(len(partner), bool)
-        outside[partner[owned][partner[owned] >= 0] // 3] = True
-        outside[owned] = False
+        if len(owned) < len(partner):
+            outside[partner[owned][partner[owned] >= 0] // 3] = True
+            outside[owned] = False
         self.halo: Ints = np.flatnonzero(outside)
         parts = [np.r_[part, np.repeat(part[-1:], -len(part) % lanes)] for part in (owned, self.halo)]
         #: The user's number of the cell in each slot.
@@ -36,7 +37,7 @@ class Layout:
 
     def pack(self, per_cell: NDArray[Any]) -> NDArray[Any]:
         """Turn (user's cell, ...) into (block, ..., lane)."""
-        slots = per_cell[self.cells].reshape(self.blocks, self.lanes, *per_cell.shape[1:])
+        slots = per_cell.take(self.cells, 0).reshape(self.blocks, self.lanes, *per_cell.shape[1:])
         return aligned_copy(np.moveaxis(slots, 1, -1))
 
     def quantity(self, name: str, where: Where) -> Floats:

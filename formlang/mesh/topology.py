@@ -4,7 +4,7 @@ Face e of a cell lies opposite its vertex e and runs from vertex e + 1 to vertex
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -37,9 +37,24 @@ def chain(vertices: Ints) -> Ints:
 
 def area_vectors(corners: Floats) -> Floats:
     """Each triangle's normal, with the length of its area, from (n, 3, 2 or 3) corners."""
-    sides = np.zeros((len(corners), 2, 3))
-    sides[..., : corners.shape[2]] = corners[:, 1:] - corners[:, :1]
-    return 0.5 * np.cross(sides[:, 0], sides[:, 1])
+    first, second = ([corners[:, end, axis] - corners[:, 0, axis] for axis in range(corners.shape[2])] for end in (1, 2))
+    normals = np.zeros((len(corners), 3))
+    for axis, i, j in ((2, 0, 1), (0, 1, 2), (1, 2, 0))[: 2 * corners.shape[2] - 3]:
+        normals[:, axis] = 0.5 * (first[i] * second[j] - first[j] * second[i])
+    return normals
+
+
+def sides_of(corners: Floats) -> Floats:
+    """The vector along each face, as (n, face, axis)."""
+    sides = np.empty_like(corners)
+    for face, axis in np.ndindex(corners.shape[1:]):
+        np.subtract(corners[:, face - 1, axis], corners[:, face - 2, axis], out=sides[:, face, axis])
+    return sides
+
+
+def lengths_of(vectors: Floats) -> Floats:
+    """Along the last axis. NumPy's own norm is slow where that is short."""
+    return np.sqrt(sum(vectors[..., axis] ** 2 for axis in range(vectors.shape[-1])))
 
 
 class Topology:
@@ -49,7 +64,9 @@ class Topology:
         self.vertex_count = len(points)
         self.periodic = periodic
         self.flipped = self._clockwise(points, triangles)
-        self.cells = np.where(self.flipped[:, None], triangles[:, [0, 2, 1]], triangles)
+        self.cells = triangles
+        if self.flipped.any():
+            self.cells = np.where(self.flipped[:, None], triangles[:, [0, 2, 1]], triangles)
         starts, ends = (ends.ravel() for ends in self.face_vertices(self.cells))
         self._keys, self._order, partner = self._match(starts, ends)
         folded = np.flatnonzero((partner >= 0) & (starts == starts[partner]))
@@ -66,7 +83,7 @@ class Topology:
     @staticmethod
     def face_vertices(cells: Ints) -> tuple[Ints, Ints]:
         """The first and the last vertex of every face."""
-        return cells[:, [1, 2, 0]], cells[:, [2, 0, 1]]
+        return cells.take([1, 2, 0], 1), cells.take([2, 0, 1], 1)
 
     def faces_between(self, pairs: Ints) -> Ints:
         """One face, as 3 * cell + face, for each pair of vertices; -1 where they share no edge."""
@@ -112,8 +129,9 @@ class Topology:
             )
         shared = np.flatnonzero(keys[1:] == keys[:-1])
         partner = np.full(len(keys), -1)
-        partner[order[shared]], partner[order[shared + 1]] = order[shared + 1], order[shared]
-        return keys, order, partner
+        first, second = order[shared], order[shared + 1]
+        partner[first], partner[second] = second, first
+        return np.delete(keys, shared + 1), np.delete(order, shared + 1), partner
 
     def _join(self, pairs: Ints, starts: Ints, ends: Ints, partner: Ints) -> None:
         image = np.full(self.vertex_count, -1)
@@ -130,10 +148,10 @@ class Topology:
         partner[faces], partner[across] = across, faces
 
     def _clockwise(self, points: Floats, triangles: Ints) -> Bools:
-        corners = points[triangles]
+        corners = points.take(triangles, 0)
         normals = area_vectors(corners)
-        longest = ((corners - corners[:, [1, 2, 0]]) ** 2).sum(2).max(1)
-        flat = np.flatnonzero(np.linalg.norm(normals, axis=1) <= 1e-14 * longest)
+        longest = reduce(np.maximum, lengths_of(sides_of(corners)).T)
+        flat = np.flatnonzero(lengths_of(normals) <= 1e-14 * longest**2)
         if len(flat):
             raise MeshError(
                 f"triangle {flat[0]} (counted from 0) has no area: its corners are {corners[flat[0]].tolist()}."

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, check_prisms_fit
 from ..errors import FormError, MeshError
+from ..language.habits import explains_arguments
 from ..language.spaces import Domain, FunctionSpace
 from ..language.tensors import ExpressionLike
 from ..mesh.arguments import check_count
@@ -30,11 +31,10 @@ class ExtrudedMesh(Domain, Travelling):
     extruded = True
     base: Mesh
 
+    @explains_arguments("Prisms are made by extrude(base, layers, depth).")
     def __init__(
         self, base: Mesh, fractions: Floats, depth: Function, elevation: Function, straight: bool = False
     ) -> None:
-        if not isinstance(depth, Function):
-            raise MeshError("prisms are made by extrude(base, layers, depth).")
         super().__init__()
         self.base, self.name, self.curved, self.projection = base, base.name, base.curved, base.projection
         self.points, self.triangles, self.tags = base.points, base.triangles, base.tags

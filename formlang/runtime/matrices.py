@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, aligned_zeros
+from ..arrays import Floats, Ints, aligned_zeros
 from ..compiler import kernels
 from ..compiler.library import obtain
 from ..compiler.signature import Inputs
@@ -20,6 +20,9 @@ from .numbering import Numbering, numbering
 from .portions import portion
 from .profiling import timed
 
+#: NumPy widens and copies indices, so they go so many at a time.
+_AT_ONCE = 1 << 18
+
 
 class _Pattern(NamedTuple):
     """The distinct (row, column) nodes of one pair of components, and where each dense entry goes.
@@ -30,6 +33,13 @@ class _Pattern(NamedTuple):
     #: A CSR matrix with those entries.
     entries: Any
     positions: Ints
+
+    def sums(self, blocks: Floats) -> Floats:
+        """The entries, from the dense ones."""
+        sums = np.zeros(self.entries.nnz + 1)
+        for start in range(0, len(blocks), _AT_ONCE):
+            np.add.at(sums, self.positions[start : start + _AT_ONCE], blocks[start : start + _AT_ONCE])
+        return sums[:-1]
 
 
 def _numbered_space(space: FunctionSpace) -> FunctionSpace:
@@ -44,7 +54,7 @@ def _numbers(space: FunctionSpace) -> Numbering:
 def _nodes(space: FunctionSpace, layers: int, reach: str) -> Ints:
     """Node numbers as (block, layer, dof, lane) of the cells at a reach from the owned ones; -1 where there is none."""
     numbers = _numbers(space)
-    layout, horizontal = numbers.layout, numbers.horizontal[numbers.layout.cells]
+    layout, horizontal = numbers.layout, numbers.horizontal.take(numbers.layout.cells, 0)
     if reach.isdigit():
         partner = numbers.base.topology.partner[layout.cells, int(reach)]
         mirrored = np.array([space.triangle.renumbered(order) for order in MIRRORED])
@@ -69,8 +79,12 @@ def _pattern(test: FunctionSpace, trial: FunctionSpace, layers: int, reaches: Se
     nothing = (own < 0) | (reached < 0)
     rows, columns = np.where(nothing, height, own).ravel(), np.where(nothing, 0, reached).ravel()
     entries = coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(height + 1, width)).tocsr()
-    entries.data = np.arange(entries.nnz)
-    return _Pattern(entries[:height], entries[rows, columns])
+    entries.data = np.arange(entries.nnz, dtype=entries.indices.dtype)
+    positions = np.empty(len(rows), entries.dtype)
+    for start in range(0, len(rows), _AT_ONCE):
+        part = slice(start, start + _AT_ONCE)
+        positions[part] = entries[rows[part], columns[part]]
+    return _Pattern(entries[:height], positions)
 
 
 class MatrixBuilder:
@@ -108,7 +122,7 @@ class MatrixBuilder:
         order, indices, starts, shape = inputs.mesh.remember(("matrix", inputs.digest), self._merge)
         self._call()
         with timed("sparse matrix"):
-            sums = [np.bincount(p.positions, blocks, p.entries.nnz)[: p.entries.nnz] for p, blocks in parts]
+            sums = [pattern.sums(blocks) for pattern, blocks in parts]
             data = sums[0] if order is None else np.concatenate([np.zeros(0), *sums])[order]
             matrix = csr_matrix((data, indices.copy(), starts.copy()), shape=shape)
             if (turn := _mapping(self.tests)) is not None:

@@ -13,6 +13,7 @@ from ..arrays import Bools, Floats, Ints
 from ..compiler.toolchain import target
 from ..errors import MeshError, listing
 from ..language.branches import conditional
+from ..language.habits import explains_arguments
 from ..language.measures import as_tags
 from ..language.spaces import Domain, FunctionSpace
 from ..mesh.data import LocalProjection, Tag
@@ -41,6 +42,7 @@ class Mesh(Domain, Travelling):
     extruded = False
     layers = 1
 
+    @explains_arguments("It takes arrays of points and triangles. For a file, write read_mesh(path).")
     def __init__(
         self,
         points: ArrayLike,
@@ -100,7 +102,7 @@ class Mesh(Domain, Travelling):
     @cached_property
     def layout(self) -> Layout:
         """Where this process keeps its cells."""
-        curve, everyone = curve_order(self.geometry.corners.mean(1)), world()
+        curve, everyone = curve_order(self.geometry.middles), world()
         if everyone.size == 1:
             return Layout(self.geometry, target().lanes, curve)
         costs = self.geometry.lengths.sum(1) / self.geometry.areas
@@ -113,7 +115,10 @@ class Mesh(Domain, Travelling):
     def coordinates(self) -> Function:
         """The position, as a field that is discontinuous across a periodic seam."""
         coordinates = Function(FunctionSpace(self, "P1DG", components=self.points.shape[1]), "coordinates")
-        coordinates.values = self.points[self.triangles.ravel()]
+        vertices = self.layout.pack(self.topology.cells)
+        for axis, stored in enumerate(coordinates._storage):
+            stored[:, 0, :, 0] = self.points[:, axis][vertices]
+        coordinates.version += 1
         return coordinates
 
     def faces(self, interior: bool, tags: tuple[Tag, ...] | None = None, without: tuple[Tag, ...] = ()) -> Bools:
@@ -201,6 +206,11 @@ class Mesh(Domain, Travelling):
         return mesh
 
     def _vertices(self, indices: ArrayLike, what: str, count: int) -> Ints:
+        given = np.asarray(indices) if isinstance(indices, np.ndarray) else np.zeros(0)
+        if given.dtype.kind in "iu" and given.shape[1:] == (count,) and given.size and 0 <= given.min() <= given.max() < len(self.points):
+            vertices = np.array(given, np.int64, order="C")
+            vertices.flags.writeable = False
+            return vertices
         numbers = _numbers(indices if np.size(indices) else np.zeros((0, count)), what, [(count,)])
         wrong = (numbers < 0) | (numbers >= len(self.points)) | (numbers != np.floor(numbers))
         if wrong.any():

@@ -4,6 +4,7 @@ Storage is (component, block, layer, node, level, lane). Shared nodes are repeat
 treat every element as discontinuous; sums over them are a second pass, in a fixed order.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -53,12 +54,12 @@ class Numbering:
             return element.size * cells + local
         if element.midpoints:
             return topology.edges
-        parts = [topology.vertex_classes[topology.cells]]
+        parts = [topology.vertex_classes[topology.cells] if topology.periodic else topology.cells]
         if element.degree > 1:
             parts.append(self._vertex_count + self._on_edges(element.degree - 1))
         if element.degree == 3:
             parts.append(parts[1].max() + 1 + cells)
-        return np.concatenate(parts, 1)
+        return np.concatenate(parts, 1) if parts[1:] else parts[0]
 
     def _on_edges(self, count: int) -> Ints:
         """Numbers for so many nodes on each edge, which run the way of the cell that leads."""
@@ -107,6 +108,8 @@ class Numbering:
 
     def nodes_of(self, horizontal: Ints) -> Ints:
         """Nodes as (cell, layer, node, level), from horizontal ones as (cell, node)."""
+        if self.column_size == 1:
+            return horizontal[:, None, :, None]
         vertical = self.vertical[:, None, :]
         if self.pinching and self.space.shared_across and self.space.shared_along:
             # The nodes of layers that have pinched out are one node.
@@ -211,6 +214,10 @@ class Numbering:
         """Turn (slot, ...) into (block, ..., lane)."""
         return np.moveaxis(by_slot.reshape(self.layout.blocks, self.layout.lanes, *by_slot.shape[1:]), 1, -1)
 
+    def stored_nodes(self) -> Ints:
+        """The node of each place in one component's storage."""
+        return self.packed(self.nodes_of(self.horizontal.take(self.layout.cells, 0)))
+
     @cached_property
     def spread(self) -> Any:
         """`to_storage` as a sparse matrix, for solvers that apply it often."""
@@ -218,16 +225,16 @@ class Numbering:
 
         places, weights = self._terms_of_storage()
         shape = (*self.storage_shape, places.shape[-1])
-        places, weights = (np.broadcast_to(array, shape).ravel() for array in (places, weights))
-        index = np.int32 if max(len(places), self.size) < 2**31 else np.int64
+        index = np.int32 if max(math.prod(shape), self.size) < 2**31 else np.int64
+        places, weights = (np.broadcast_to(array, shape).flatten() for array in (places.astype(index), weights))
         starts = np.arange(0, len(places) + 1, shape[-1], dtype=index)
-        matrix = csr_array((weights.copy(), places.astype(index), starts), shape=(len(starts) - 1, self.size))
+        matrix = csr_array((weights, places, starts), shape=(len(starts) - 1, self.size))
         matrix.eliminate_zeros()
         return matrix
 
     def _terms_of_storage(self) -> tuple[Ints, Floats]:
         """The values that each stored number is a sum of, and their weights, as (*storage, term)."""
-        first = self.width * self.packed(self.nodes_of(self.horizontal[self.layout.cells]))[None, ..., None]
+        first = self.width * self.stored_nodes()[None, ..., None]
         components = np.arange(self.width)
         if self.turns is None:
             return first + components.reshape(-1, 1, 1, 1, 1, 1, 1), np.ones(1)

@@ -83,7 +83,7 @@ class _Nodes(Probe):
         inward = self._inward[:, : points.shape[1]]
         cells = locate(base, inward, _MARGIN)[0]
         if self._anywhere and (lost := cells < 0).any():
-            cells[lost] = KDTree(base.geometry.corners.mean(1)).query(inward[lost])[1]
+            cells[lost] = KDTree(base.geometry.middles).query(inward[lost])[1]
         weights = barycentric(base.geometry.corners[cells], points, bool(base.radius)).clip(0)
         return cells, weights / weights.sum(1, keepdims=True).clip(np.finfo(float).tiny)
 

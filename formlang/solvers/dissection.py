@@ -53,7 +53,7 @@ def _dissect(mesh: Any, leaf: int) -> tuple[Floats, Floats]:
     """The codes and spans of dissection.c.j2, for this process's cells as (triangle, layer)."""
     base, layers = mesh.base, np.arange(mesh.layers)
     own, partner = base.layout.owned, base.topology.partner[base.layout.owned]
-    middles = base.geometry.corners[own].mean(1)
+    middles = base.geometry.middles[own]
     axes = np.eye(middles.shape[1])
     diagonals = [first + sign * second for first, second in itertools.combinations(axes, 2) for sign in (1, -1)]
     positions = np.repeat(np.array([*axes, *diagonals]) @ middles.T, len(layers), 1)

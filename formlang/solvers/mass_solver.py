@@ -110,7 +110,7 @@ class _Sweeps:
 
     def __init__(self, matrix: Any, numbers: Any, fixed: Bools, tolerance: float | None) -> None:
         lanes, layout = target().lanes, numbers.layout
-        nodes = numbers.packed(numbers.nodes_of(numbers.horizontal[layout.cells]))
+        nodes = numbers.stored_nodes()
         # In the order of the storage, neighbours are near in memory.
         first = np.full(numbers.count, nodes.size)
         first[nodes.ravel()[::-1]] = np.arange(nodes.size)[::-1]

@@ -5,10 +5,11 @@ piece of code serves both ends.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, aligned_zeros
+from ..arrays import Floats, Ints, aligned_zeros
 from ..compiler.kernels import Generated, render
 from ..compiler.library import obtain
 from ..elements.quadrature import interval_rule
@@ -21,6 +22,7 @@ from ..runtime.assembly import Assembler
 from ..runtime.calls import Call
 from ..runtime.functions import Function
 from ..runtime.parallel import world
+from ..runtime.portions import portion
 
 # The modes of limiter.c.j2.
 _RANGES, _MEANS, _CLIP, _HIGHEST, _TOTAL, _MIX = range(6)
@@ -132,71 +134,90 @@ class Cells:
 
 
 class Nodes:
-    """The same for a field with shared nodes, whose planes are laid out as its `values`.
+    """The same for a field with shared nodes, whose planes are laid out as this process's portion of its `values`.
 
     Two nodes are neighbours if they share a cell, and a node's range is that of its neighbours.
     """
 
     def __init__(self, field: Function, weight: Form | None = None) -> None:
-        from scipy.sparse import coo_array, identity
-
-        world().require_serial(f"the limiter for {field.name!r}, whose nodes are shared,")
-        self.field, self.space, numbers = field, field.space, field._numbering
+        self.field, self.space, self._portion = field, field.space, portion(field.space)
         if field.space.degree > 1:
             raise FormError(f"{field.name!r} is in {field.space}, whose nodes cannot all be given a volume to limit.")
-        nodes = numbers.nodes_of(numbers.horizontal).reshape(-1, field.space.triangle.size * field.space.levels)
-        cells = np.repeat(np.arange(len(nodes)), nodes.shape[1])
-        holds = coo_array((np.ones(nodes.size), (cells, nodes.ravel())), (len(nodes), numbers.count)).tocsr()
-        self._links = (holds.T @ holds + identity(numbers.count)).tocsr()
-        self._links.data[:] = 1
+        self._links = self._find_links()
         self._weigh = Assembler(weight or TestFunction(field) * dx, name="limiter weights")
 
+    def _find_links(self) -> Any:
+        """Those of this process's cells. Over all processes, the entries of a link sum to one."""
+        from scipy.sparse import coo_array, identity
+
+        numbers = self._portion.numbers
+
+        def shared_cells(cells: Ints) -> Any:
+            nodes = numbers.nodes_of(numbers.horizontal[cells]).reshape(len(cells) * numbers.layers, -1)
+            rows = np.repeat(np.arange(len(nodes)), nodes.shape[1])
+            holds = coo_array((np.ones(nodes.size), (rows, nodes.ravel())), (len(nodes), numbers.count)).tocsr()
+            return (holds.T @ holds + identity(numbers.count)).tocsr()
+
+        links = shared_cells(numbers.layout.owned)
+        rows = np.repeat(np.arange(numbers.count), np.diff(links.indptr))
+        # The cells of an edge are neighbours, so both are here. Those around a vertex may not be: its owner counts.
+        shares = links.data / shared_cells(np.unique(numbers.layout.cells))[rows, links.indices]
+        in_column = rows // numbers.column_size == links.indices // numbers.column_size
+        links.data = np.where(in_column, rows < self._portion.size, shares)
+        return links
+
     def planes(self, count: int) -> Floats:
-        return np.zeros((count, self._links.shape[0]))
+        return np.zeros((count, self._portion.size))
 
     def read(self, field: Function) -> Floats:
-        return field.values
+        return self._portion.take(field._storage)
 
     def write(self, field: Function, plane: Floats) -> None:
-        field.values = plane
+        self._portion.put(plane, field._storage)
+        field.version += 1
 
     def nodal(self, field: Function) -> Floats:
-        return field.values
+        values = self.read(field)
+        return values * ~self._portion.idle if field._assembled == field.version else values
 
     def over_nodes(self, values: Floats) -> Floats:
-        return np.maximum.reduceat(values[..., self._links.indices], self._links.indptr[:-1], axis=-1)
+        def highest(plane: Floats) -> Floats:
+            nearby = self._portion.with_ghosts(plane)[self._links.indices]
+            return self._portion.reduced(np.maximum.reduceat(nearby, self._links.indptr[:-1]), np.maximum)
+
+        return highest(values) if values.ndim == 1 else np.array([highest(plane) for plane in values])
 
     def ranges(self, out: Floats) -> None:
-        out[:] = self.over_nodes(np.outer([1, -1], self.field.values))
+        out[:] = self.over_nodes(np.outer([1, -1], self.read(self.field)))
 
     def ranges_of(self, other: Function) -> Callable[[Floats], None]:
-        numbers = Function(self.space)
-        numbers.values = np.arange(len(numbers.values))
-        owners = np.rint(Function(other.space).interpolate(numbers).values).astype(np.int64)
+        numbers = self._portion.numbers
+        own = slice(numbers.layout.owned_blocks)
+        nodes = numbers.stored_nodes()[own].ravel()
 
         def measure(out: Floats) -> None:
-            out[:] = -np.inf
             for plane, sign in zip(out, (1, -1)):
-                np.maximum.at(plane, owners, sign * other.values)
-            out[:] = self.over_nodes(out)
+                local = np.full(numbers.count, -np.inf)
+                np.maximum.at(local, nodes, sign * other._with_missing()[0, own].ravel())
+                plane[:] = self.over_nodes(self._portion.reduced(local, np.maximum))
 
         return measure
 
     def means(self, out: Floats) -> None:
-        out[:] = self.field.values, self._weigh()
+        out[:] = self.read(self.field), self._portion.collect(self._weigh.cellwise()[0]._storage)
 
     def settle(self, shifts: Floats, bounds: Floats) -> None:
-        if shifts.any():
-            self.field.values += shifts[0]
+        if world().largest(np.abs(shifts)):
+            self.write(self.field, self.read(self.field) + shifts[0])
 
     def highest(self, planes: Floats, out: Floats) -> None:
         out[:] = self.over_nodes(planes)
 
     def total(self, planes: Floats, out: Floats) -> None:
-        out[:] = (self._links @ planes.T).T
+        out[:] = [self._portion.reduced(self._links @ self._portion.with_ghosts(plane)) for plane in planes]
 
     def largest(self, planes: Floats) -> float:
-        return float(planes.max())
+        return max(world().gather(float(planes.max(initial=-np.inf))))
 
 
 Patches = Cells | Nodes

@@ -77,6 +77,7 @@ class Model(Clocked):
         self.base = mesh if isinstance(mesh, Mesh) else mesh.base
         self.equations, self.scheme, self.steps = Equations(), as_scheme(scheme), 0
         self.dt, self.step_tolerance, self.forcing_times = dt, step_tolerance, ()
+        self._solver_options: Mapping[str, Any] = {}
         self._ledger, self._bounds = Ledger(self.base), Bounds(self.time)
         self._controls = StepControl(self), SubStepControl(self, self._natural_step)
         #: The options of the `LocalStepper`, if the steps are local; and two of its Constants.
@@ -135,6 +136,18 @@ class Model(Clocked):
         if not np.isfinite(samples).all():
             raise InputError(f"forcing_times takes times in seconds, not {times!r}.")
         self._forcing_times = samples
+
+    @property
+    def solver_options(self) -> Mapping[str, Any]:
+        """Options of `Solver`, such as `petsc_options`, that override the model's own. Assign a dict to it."""
+        return MappingProxyType(self._solver_options)
+
+    @solver_options.setter
+    def solver_options(self, options: Mapping[str, Any]) -> None:
+        if not isinstance(options, Mapping):
+            raise InputError(f"solver_options takes a dict of the options of Solver, not {options!r}.")
+        self._solver_options = dict(options)
+        self.equations.version += 1
 
     @property
     def fields(self) -> dict[str, Function]:
@@ -223,7 +236,7 @@ class Model(Clocked):
             form = self._form + self._counting
             self._stepper: TimeStepper | LocalStepper
             if self._local is None:
-                options = {"scheme": self.scheme, "dt": 1, **self._stepper_options()}
+                options = {"scheme": self.scheme, "dt": 1, **self._stepper_options(), **self.solver_options}
                 self._stepper = TimeStepper(form, unknowns_of(form), time=self.time, **options)
             else:
                 options = {"courant": self._courant, **self._local}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import (
+    Constant,
     ExpressionLike,
     ExtrudedMesh,
     Function,
@@ -24,6 +25,11 @@ _ABOVE_ANY_BED = 1e30
 def corner_values(value: ExpressionLike, base: Mesh) -> Floats:
     """A scalar on the base, as (triangle, corner)."""
     return Function(FunctionSpace(base, "P1DG")).interpolate(value).values.reshape(-1, 3)
+
+
+def magnitude(field: Function) -> float:
+    """The greatest, of any component."""
+    return max(map(abs, field.extremes()))
 
 
 def _corner_nodes(base: Mesh) -> Ints:
@@ -51,7 +57,7 @@ def bed_of(base: Mesh, depth: ExpressionLike | None, degree: int = 1) -> Functio
     if (depth := base.depth if depth is None else depth) is None:
         raise MeshError(f"{base.name} has no depths of its own, so the model needs `depth`.")
     bed = Function(space := FunctionSpace(base, f"P{degree}"), "depth").assign(depth)
-    if any(isinstance(source, Function) for source in sources_of(depth)):
+    if any(isinstance(source, Function | Constant) for source in sources_of(depth)):
         return Interpolant(depth, space, "depth").assign(bed)
     return bed
 

@@ -93,7 +93,7 @@ class Flow(FlowBase):
 
     def show_elevation(self) -> None:
         if not self.rigid_lid:
-            self.elevation.values = self.pressure.values[self.mesh.layers :: self.mesh.layers + 1] / float(self.gravity)
+            self.elevation.assign_sum([(1 / float(self.gravity), self.pressure.at_surface())])
         super().show_elevation()
 
     def _start_from_elevation(self) -> Function:

@@ -45,7 +45,7 @@ from ..common.isopycnal import isopycnal_diffusion
 from ..common.keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_closure, is_zero
 from ..common.model import STEP_TOLERANCE, OnStage
 from ..common.ocean import OceanModel
-from ..common.rest import place_of
+from ..common.rest import magnitude, place_of
 from ..common.seawater import Density
 from . import terms
 from .fields import Flow, anisotropic
@@ -168,7 +168,8 @@ class NonHydrostatic(OceanModel):
         """Solve for the steady flow, from the current one, with the tracers as they are."""
         unknowns, closed = [self.velocity, self.pressure, *self._diagnostic], self._level_floats
         form = self._steady_form(unknowns)
-        solver = Solver(form, unknowns, self._bcs, nullspace=[self.pressure] * closed, tolerance=_STEADY_TOLERANCE / 10)
+        options = {"nullspace": [self.pressure] * closed, "tolerance": _STEADY_TOLERANCE / 10, **self.solver_options}
+        solver = Solver(form, unknowns, self._bcs, **options)
         level = self._mean_surface_pressure()
         self._inverse_step.assign(1e-12)
         self._lead.assign(0)
@@ -176,16 +177,17 @@ class NonHydrostatic(OceanModel):
         with restoring(unknowns):
             sweep, last_gain, mark = 0, 0, np.inf
             while sweep - last_gain < _PATIENCE:
-                before = self.velocity.values
+                before = self.velocity.copy()
                 closures = {field: field.copy() for field in self._vertical_closures if sweep}
                 self._lag()
                 for field, old in closures.items():
                     field.assign_sum([(_CLOSURE_SHARE, field), (1 - _CLOSURE_SHARE, old)])
                 self._sweep(solver, first=not sweep)
                 if closed:
-                    self.pressure.values += level - self._mean_surface_pressure()
-                change, sweep = np.abs(self.velocity.values - before).max(), sweep + 1
-                if change <= _STEADY_TOLERANCE * np.abs(before).max() + 1e-14:
+                    self.pressure.interpolate(self.pressure + Constant(level - self._mean_surface_pressure()))
+                size, sweep = magnitude(before), sweep + 1
+                change = magnitude(before.assign_sum([(1, self.velocity), (-1, before)]))
+                if change <= _STEADY_TOLERANCE * size + 1e-14:
                     return self._end_step()
                 if change < mark / 2:
                     last_gain, mark = sweep, change

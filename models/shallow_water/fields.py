@@ -55,6 +55,8 @@ _THIN = 1000
 FADING = 100
 #: It stands in for zero in a quotient.
 TRACE = 1e-100
+#: The H(div) elements, each with the element of its divergence.
+_DIVERGENCES = {"RT0": "P0", "BDM1": "P0", "RT1": "P1DG", "BDM2": "P1DG"}
 
 
 class Interface(NamedTuple):
@@ -87,8 +89,13 @@ class Flow(FlowBase):
     ) -> None:
         super().__init__(base, gravity, reference_density, nonlinear)
         self.mesh, self.centred, self.splits = base, centred, splits
-        self.velocity = Function(FunctionSpace(base, pair.split("-")[0], components=2), "velocity")
-        self.scalars = FunctionSpace(base, pair.split("-")[1])
+        vectors, scalars = pair.split("-")
+        #: Whether the velocity is in H(div); and whether its divergence is just what the elevation's element holds.
+        self.has_fluxes, self.is_compatible = vectors in _DIVERGENCES, _DIVERGENCES.get(vectors) == scalars
+        if scalars in _DIVERGENCES:
+            raise InputError(f"{scalars} holds vectors, so it comes first in a pair: '{scalars}-{_DIVERGENCES[scalars]}'.")
+        self.velocity = Function(FunctionSpace(base, vectors, components=None if self.has_fluxes else 2), "velocity")
+        self.scalars = FunctionSpace(base, scalars)
         self.elevation = Function(self.scalars, "elevation")
         self.depth = bed_of(base, depth, max(1, self.scalars.degree))
         if not nonlinear and not (least := self.depth.extremes()[0]) > 0:
@@ -145,11 +152,13 @@ class Flow(FlowBase):
         mean_transport = dot(avg(column * u), n)
         if self.centred:
             return Interface(mean_transport, 0, avg(u))
-        celerity = sqrt(self.gravity * avg(column))
+        celerity, un = sqrt(self.gravity * avg(column)), dot(avg(u), n)
+        if self.is_compatible and self.film is None:
+            # Its waves need no damping, which would spoil geostrophic balance. Only what the flow carries is upwinded.
+            return Interface(un * upwind(column, un) if self.nonlinear else mean_transport, 0, upwind(u, un))
         if self.nonlinear and self.film is None:
             return self._roe(celerity)
         # The linear solver. The flow's own speed keeps it stable in a supercritical film.
-        un = dot(avg(u), n)
         speed = celerity + absolute(un) if self.nonlinear else celerity
         excess = celerity / self.gravity * dot(half_jump(u), n)
         return Interface(mean_transport + speed * half_jump(self.level), excess, upwind(u, un))

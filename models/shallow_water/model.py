@@ -7,6 +7,7 @@ from typing import Any
 from ... import (
     IMEX,
     Constant,
+    DirichletBC,
     Expression,
     ExpressionLike,
     Form,
@@ -22,6 +23,7 @@ from ... import (
     TestFunction,
     assemble,
     dot,
+    ds,
     dx,
     implicit,
     max_value,
@@ -43,8 +45,9 @@ from ..common.keywords import (
 from ..common.model import STEP_TOLERANCE, OnStage
 from ..common.ocean import OceanModel
 from ..common.point_sources import PointSource, PointSources
+from ..common.rest import magnitude
 from . import conservative as conservation
-from . import local_steps, terms
+from . import local_steps, terms, vorticity
 from .fields import TRACE, ConservativeFlow, Flow
 from .flood import Flood, default_least_depth
 from .openings import ConservativeOpening, Opening
@@ -64,6 +67,8 @@ class ShallowWater(OceanModel):
     Otherwise the form is the thesis'. `flux` is "riemann", or "centred" for no dissipation at interfaces. An IMEX
     scheme takes the linear waves, rotation, drag and viscosity implicitly. Drying then needs an implicit scheme: water
     shallower than `film` metres, or than an eighth of the fall of the bed in its cell, drains and never runs out.
+
+    The velocity may be in H(div): "RT0-P0", "BDM1-P0", "RT1-P1DG" and "BDM2-P1DG" do not damp linear waves.
 
     `wind_stress` and `air_pressure` are in Pa, `tidal_potential` is the equilibrium tide in m, `linear_drag` is in 1/s
     and `rain` in m/s. `freshwater_flux` is rain less evaporation, and leaves the tracer `temperature` as it is.
@@ -151,17 +156,27 @@ class ShallowWater(OceanModel):
         self._drag = drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=False)
 
         equations["inertia"] = terms.inertia(flow)
+        zeta = self._vorticity = None
+        if flow.velocity.space.element == "RT0" and (nonlinear or nu is not None):
+            if is_closure(viscosity):
+                raise InputError("RT0 has no shear inside a cell, so its viscosity cannot be a closure. Try BDM1.")
+            zeta = self._vorticity = Function(FunctionSpace(base, "P1"), "vorticity")
+            equations["vorticity"] = vorticity.definition(zeta, flow)
+        held = [flow.velocity, *([zeta] if zeta and nu is not None else [])] if flow.has_fluxes else []
+        has_walls = bool(held) and assemble(1 * ds(base, without=open_tags)) > 0
+        self._bcs = [DirichletBC(field, 0, "on_boundary", without=open_tags) for field in held if has_walls]
         if isinstance(flow, ConservativeFlow):
             equations.update(local_steps.flux_terms(flow, open_tags))
         else:
             equations["free surface"] = flow.split(partial(terms.carried_divergence, flow.level, 1))
             equations["elevation gradient"] = flow.split(lambda flow: terms.elevation_gradient(flow, open_tags))
             if nonlinear:
-                equations["advection"] = terms.advection(flow)
+                equations["advection"] = vorticity.advection(zeta, flow, open_tags) if zeta else terms.advection(flow)
         if isinstance(rotation, Expression):
             equations["coriolis"] = implicit(terms.coriolis_force(rotation, flow))
         if nu is not None:
-            equations["viscosity"] = implicit(terms.viscous_stress(nu, flow, open_tags))
+            stress = vorticity.viscous_stress(nu, zeta, flow) if zeta else terms.viscous_stress(nu, flow, open_tags)
+            equations["viscosity"] = implicit(stress)
         if wind is not None:
             equations["wind stress"] = terms.wind_stress(wind, flow)
         for name, head in self._surface_heads(air_pressure, tidal_potential).items():
@@ -216,6 +231,7 @@ class ShallowWater(OceanModel):
     def state(self) -> tuple[dict[str, Function], dict[str, float]]:
         fields, numbers = super().state()
         own = [self.water_table, *(self._flood.records if self._flood else [])]
+        own += [self._vorticity] if self._vorticity else []
         own += [self._flow.water] if isinstance(self._flow, ConservativeFlow) else []
         return fields | {field.name: field for field in own}, numbers
 
@@ -238,10 +254,10 @@ class ShallowWater(OceanModel):
         level = self._flow.level
         if isinstance(self._flow, ConservativeFlow):
             self._flow.leave_local_steps()
-        unknowns, closed = [self.velocity, level], self._level_floats
+        unknowns, closed = [self.velocity, level, *filter(None, [self._vorticity])], self._level_floats
         form, options = (
             self._steady_form(unknowns),
-            dict[str, Any](method="sparse", nullspace=[level] * closed),
+            dict[str, Any](bcs=self._bcs, method="sparse", nullspace=[level] * closed) | {**self.solver_options},
         )
         solver = Solver(form, unknowns, **options)
         content = self._flow.content(self._flow.stored)
@@ -249,18 +265,19 @@ class ShallowWater(OceanModel):
         shared = any(boundary.discharge is not None for boundary in self._boundaries.values())
         with restoring(unknowns):
             for sweep in range(_MOST_SWEEPS):
-                before = level.values
+                before = level.copy()
                 try:
                     self._sweep(solver, first=not sweep)
                 except SolverError:
                     if sweep or not self._flow.nonlinear:
                         raise
-                    self._get_going(form, options)
+                    self._get_going(form, unknowns, options)
                     self._sweep(solver, first=True)
                 if closed:
-                    level.values += (volume - assemble(content)) / area
+                    level.interpolate(level + Constant((volume - assemble(content)) / area))
                 # The result decides the depth of a closed basin, and the conditions at open boundaries.
-                settled = abs(level.values - before).max() <= 1e-11 * (volume / area + abs(before).max())
+                size = volume / area + magnitude(before)
+                settled = magnitude(before.assign_sum([(1, level), (-1, before)])) <= 1e-11 * size
                 if settled or not (self._flow.nonlinear and (closed or shared or self._inflow_energy)):
                     break
             else:
@@ -363,11 +380,11 @@ class ShallowWater(OceanModel):
         if self._flood and not self._local:
             self._flood.update()
 
-    def _get_going(self, form: Form, options: Mapping[str, Any]) -> None:
+    def _get_going(self, form: Form, unknowns: Sequence[Function], options: Mapping[str, Any]) -> None:
         """Approach the steady flow by ever longer implicit steps of the velocity. At rest, |u| u has no slope."""
         rate, last = Constant(1 / self._wave_times.forcing_interval, "1 / dt"), self.velocity.copy()
         inertia = rate * dot(self.velocity - last, TestFunction(self.velocity)) * self._flow.cells
-        solver = Solver(form + inertia, [self.velocity, self._flow.level], **options)
+        solver = Solver(form + inertia, unknowns, **options)
         for _ in range(_STARTING_STEPS):
             self._take_boundaries()
             solver.solve()
@@ -381,6 +398,7 @@ class ShallowWater(OceanModel):
             # A uniform tracer stays uniform only as far as the free-surface equation is solved.
             "tolerance": 1e-13 if self.tracers else 1e-7,
             # Near rest, the rounding of depth + level is not small beside the unknowns.
-            "absolute_tolerance": 1e-14 * max(map(abs, self.depth.extremes())),
+            "absolute_tolerance": 1e-14 * magnitude(self.depth),
+            "bcs": self._bcs,
             "conserved": [self._flow.level],
         }

@@ -79,7 +79,7 @@ def elevation_gradient(flow: Flow, open_tags: list[Any]) -> Form:
     form = (
         head_gradient(flow.level, flow) + flow.gravity * flow.interface.level_excess * dot(jump(v), n("+")) * flow.faces
     )
-    if flow.centred:
+    if flow.centred or flow.has_fluxes:
         return form
     return form + sqrt(flow.gravity * flow.column) * dot(u, n) * dot(v, n) * flow.walls(without=open_tags)
 

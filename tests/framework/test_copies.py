@@ -94,8 +94,9 @@ def test_copied_prisms_move_with_their_own_elevation(clone):
     other.values = 2
     assert [fl.assemble(one * dx), fl.assemble(other * dx)] == pytest.approx([36, 96])
     assert fl.assemble(one.assign(other) * dx) == pytest.approx(72)
-    with pytest.raises(fl.FormError, match="another mesh"):
-        one.assign(noise(fl.extrude(base, [0, 0.1, 1], 5)))
+    # Other layers have other nodes, so the field is interpolated.
+    uneven = fl.extrude(base, [0, 0.1, 1], 5, elevation=elevation)
+    assert fl.errornorm(fl.height(one.mesh), one.assign(noise(uneven).interpolate(fl.height(uneven)))) < 1e-8
 
 
 @ANY

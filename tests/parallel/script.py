@@ -144,6 +144,7 @@ def everything():
 
 
 def continuous():
+    sys.modules["petsc4py"] = None
     u = fl.Function(fl.FunctionSpace(fl.rectangle_mesh(4, 4, 1, 1), "P1"), "u")
     fl.solve((u - 1) * fl.TestFunction(u) * fl.dx, u)
 

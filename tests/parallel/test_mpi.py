@@ -1,38 +1,22 @@
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from launching import MPIEXEC, launch, results
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 SCRIPT = Path(__file__).with_name("script.py")
 
 pytestmark = [pytest.mark.skipif(not MPIEXEC, reason="needs the extra 'mpi'"), pytest.mark.xdist_group("mpi")]
 
 
-def launch(ranks, *arguments):
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=600, check=False)
-
-
-def results(ranks, folder):
-    done = launch(ranks, SCRIPT, "everything", folder / "result.npz")
-    assert done.returncode == 0, done.stderr
-    return dict(np.load(folder / "result.npz"))
-
-
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
-    return results(1, tmp_path_factory.mktemp("serial"))
+    return results(SCRIPT, 1, tmp_path_factory.mktemp("serial"))
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_ranks_agree_and_conserve(ranks, serial, tmp_path):
-    parallel = results(ranks, tmp_path)
+    parallel = results(SCRIPT, ranks, tmp_path)
     assert parallel.pop("ranks") == ranks
     for name, values in parallel.items():
         if name.endswith("drifts"):
@@ -44,7 +28,7 @@ def test_ranks_agree_and_conserve(ranks, serial, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("work", "message"), [("continuous", "is not distributed"), ("lone_failure", "only the second process fails")]
+    ("work", "message"), [("continuous", "Install formlang's extra 'petsc'"), ("lone_failure", "only the second process fails")]
 )
 def test_a_failure_stops_every_rank_with_its_message(work, message, tmp_path):
     done = launch(2, SCRIPT, work, tmp_path / "result.npz")
