@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types kernels clean
+.PHONY: demo test lint types kernels petsc pictures clean
 
 demo: kernels
 	$(BIN)/formlang run demo --out output/demo --overwrite
@@ -34,6 +34,24 @@ $(VENV)/has-formlang: pyproject.toml
 
 $(VENV)/has-test: $(VENV)/has-formlang
 	$(BIN)/pip install --quiet --editable ".[test]"
+	touch $@
+
+pictures: kernels
+	mkdir -p examples/pictures && cd examples/pictures && for script in ../*.py; do $(abspath $(BIN))/python $$script || exit; done
+
+# PETSc is compiled against the MPI of the extra `mpi`, in about seven minutes. It needs BLAS and LAPACK, such as
+# Debian's libopenblas-serial-dev. PETSC_CONFIGURE takes further options for its configure script.
+OPENBLAS := $(firstword $(wildcard /usr/lib/*/openblas-serial/libopenblas.so))
+petsc: $(VENV)/has-petsc
+
+$(VENV)/has-petsc: export PATH := $(abspath $(BIN)):$(PATH)
+$(VENV)/has-petsc: export PETSC_CONFIGURE_OPTIONS := --with-fc=0 --with-cxx=0 --with-x=0 COPTFLAGS=-O2 \
+	$(if $(OPENBLAS),--with-blaslapack-lib=$(OPENBLAS)) $(PETSC_CONFIGURE)
+$(VENV)/has-petsc: $(VENV)/has-formlang
+	$(BIN)/pip install --quiet mpich mpi4py pymetis wheel cython patchelf "setuptools>=70.1"
+	$(BIN)/pip install --quiet --no-build-isolation "petsc>=3.22"
+	CFLAGS=-O0 $(BIN)/pip install --quiet --no-build-isolation "petsc4py>=3.22"
+	$(BIN)/python -c "from petsc4py import PETSc"
 	touch $@
 
 clean:

@@ -8,10 +8,13 @@ import netgen.meshing
 import ngsolve as ng
 import numpy as np
 from scipy import sparse
+from with_formlang import HEIGHT, Run, stepped
 
 import formlang as fl
+from formlang.app.benchmarks.equations import FLOW
 from formlang.app.benchmarks.workloads import HORIZONTAL_DIFFUSIVITY, PENALTY, VERTICAL_DIFFUSIVITY
 from formlang.elements.quadrature import interval_rule, triangle_rule
+from formlang.mesh.structured import rectangle
 
 ng.SetNumThreads(1)
 ng.ngsglobals.msg_level = 0
@@ -32,8 +35,19 @@ def _mesh(points: np.ndarray, cells: np.ndarray, *boundaries: np.ndarray) -> Any
     mesh.AddPoints(np.ascontiguousarray(np.pad(points, ((0, 0), (0, 3 - dimension)))))
     mesh.AddElements(dim=dimension, index=mesh.AddRegion("sea", dim=dimension), data=cells.astype(np.int32), base=0)
     for facets in boundaries:
-        mesh.AddElements(dim=2, index=mesh.AddRegion("coast", dim=2), data=facets.astype(np.int32), base=0)
+        coast = mesh.AddRegion("coast", dim=dimension - 1)
+        mesh.AddElements(dim=dimension - 1, index=coast, data=facets.astype(np.int32), base=0)
     return ng.Mesh(mesh)
+
+
+def _prisms(base: fl.Mesh, fractions: np.ndarray, depth: np.ndarray) -> Any:
+    count, layers = len(base.points), len(fractions) - 1
+    points = np.concatenate([np.c_[base.points, (fraction - 1) * depth] for fraction in fractions])
+    bottoms = base.triangles[:, None] + count * np.arange(layers)[:, None]
+    coast = np.stack(base.topology.face_vertices(base.topology.cells), -1)[base.topology.partner < 0]
+    walls = np.c_[coast, coast[:, ::-1] + count] + count * np.arange(layers)[:, None, None]
+    lids = np.r_[base.triangles[:, ::-1], base.triangles + count * layers]
+    return _mesh(points, np.concatenate([bottoms, bottoms + count], 2).reshape(-1, 6), walls.reshape(-1, 4), lids)
 
 
 def _from_nodes(space: Any, corners: list[tuple[float, ...]]) -> Any:
@@ -76,13 +90,7 @@ def penalty_matrix(base: fl.Mesh) -> tuple[Callable[[], object], Any]:
 def prism_residual(c: fl.Function, u: fl.Function) -> tuple[Callable[[], object], np.ndarray]:
     """What evaluates the residual of these fields, and that residual in formlang's numbering."""
     base, layers = c.mesh.base, c.mesh.layers
-    count, depth = len(base.points), c.mesh.depth.values
-    points = np.concatenate([np.c_[base.points, (fraction - 1) * depth] for fraction in c.mesh.fractions])
-    bottoms = base.triangles[:, None] + count * np.arange(layers)[:, None]
-    coast = np.stack(base.topology.face_vertices(base.topology.cells), -1)[base.topology.partner < 0]
-    walls = np.c_[coast, coast[:, ::-1] + count] + count * np.arange(layers)[:, None, None]
-    lids = np.r_[base.triangles[:, ::-1], base.triangles + count * layers]
-    mesh = _mesh(points, np.concatenate([bottoms, bottoms + count], 2).reshape(-1, 6), walls.reshape(-1, 4), lids)
+    mesh = _prisms(base, c.mesh.fractions, depth := c.mesh.depth.values)
     space = ng.L2(mesh, order=1, dgjumps=True)
     # formlang counts (triangle, corner, layer, level), and NGSolve's prism (level, corner).
     order = np.arange(c.values.size).reshape(-1, 3, layers, 2).transpose(0, 2, 3, 1).ravel()
@@ -109,3 +117,62 @@ def prism_residual(c: fl.Function, u: fl.Function) -> tuple[Callable[[], object]
     form.Apply(tracer.vec, result)
     answer[order] = change.T @ result.FV().NumPy()
     return lambda: form.Apply(tracer.vec, result), answer
+
+
+def _square(side: int) -> Any:
+    square = rectangle(side, side, 1, 1, (0, 0), None)
+    return _mesh(square["points"], square["triangles"], np.concatenate(list(square["boundary"].values())))
+
+
+def _solved(space: Any, matrix: Any, load: Any) -> Any:
+    a, f, found = (
+        ng.BilinearForm(matrix, symmetric=True).Assemble(),
+        ng.LinearForm(load).Assemble(),
+        ng.GridFunction(space),
+    )
+    found.vec.data = a.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * f.vec
+    return found
+
+
+def poisson(side: int) -> Run:
+    space = ng.H1(mesh := _square(side), order=1, dirichlet="coast")
+    u, v = space.TnT()
+    found = _solved(space, ng.grad(u) * ng.grad(v) * ng.dx, v * ng.dx)
+    return lambda points: found(mesh(*points.T.copy())).ravel(), None
+
+
+def _stokes(mesh: Any, *height: float) -> Run:
+    space = ng.VectorH1(mesh, order=2, dirichlet="coast") * ng.H1(mesh, order=1)
+    (u, p), (v, q) = space.TnT()
+    matrix = ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - p * ng.div(v) - q * ng.div(u) - 1e-9 * p * q
+    found = _solved(space, matrix * ng.dx(bonus_intorder=2 * len(height)), ng.y * v[0] * ng.dx).components[0]
+    return lambda points: [found(mesh(*point, *height))[0] for point in points], None
+
+
+def stokes(side: int) -> Run:
+    return _stokes(_square(side))
+
+
+def stokes_on_prisms(side: int) -> Run:
+    base = fl.rectangle_mesh(side, side, 1, 1)
+    return _stokes(_prisms(base, np.linspace(0, 1, side + 1), np.ones(len(base.points))), HEIGHT)
+
+
+def advection(element: str, side: int) -> Run:
+    mesh, flow, jumps = _square(side), ng.CF(FLOW), element == "P1NC"
+    space = ng.FESpace("nonconforming", mesh, dgjumps=True) if jumps else ng.H1(mesh, order=int(element[1]))
+    (c, v), un = space.TnT(), flow * ng.specialcf.normal(2)
+    terms = c * flow * ng.grad(v) * ng.dx
+    if jumps:
+        terms += -un * ng.IfPos(un, c, c.Other()) * (v - v.Other()) * ng.dx(skeleton=True)
+    matrix, found = ng.BilinearForm(terms).Assemble().mat, ng.GridFunction(space)
+    inverse = ng.BilinearForm(c * v * ng.dx, symmetric=True).Assemble().mat.Inverse(inverse="sparsecholesky")
+    found.vec.data = inverse * ng.LinearForm(ng.x * ng.y * (1 - ng.x) * v * ng.dx(bonus_intorder=4)).Assemble().vec
+    given, result = found.vec.CreateVector(), found.vec.CreateVector()
+
+    def rate(values: np.ndarray) -> np.ndarray:
+        given.FV().NumPy()[:] = values
+        result.data = inverse @ matrix * given
+        return result.FV().NumPy()
+
+    return lambda points: found(mesh(*points.T.copy())).ravel(), stepped(rate, found.vec.FV().NumPy(), side)

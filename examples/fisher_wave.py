@@ -11,6 +11,7 @@ v = fl.TestFunction(u)
 F = (fl.Dt(u) - u * (1 - u)) * v * fl.dx + fl.implicit(fl.dot(fl.grad(u), fl.grad(v)) * fl.dx)
 ends = fl.DirichletBC(u, exact, ["west", "east"])
 fl.TimeStepper(F, u, scheme="ars443", dt=0.1, time=t, bcs=ends).advance(5)
+fl.plot(u, "fisher_wave.png", title="From x = 0, after 5 time units")
 
 error = abs(u.values - u.copy().interpolate(exact).values).max()
 print(f"After 5 time units the front is within {error:.1e} of the exact one.")

@@ -4,7 +4,7 @@ The nutrient is taken up in seconds once it runs low, while a step lasts minutes
 keep every field from turning negative. Detritus sinks, and the bed is an unknown too, which gives nitrogen back.
 """
 
-from formlang.models import Baroclinic
+from formlang.models import Baroclinic, vertical_profile
 
 import formlang as fl
 
@@ -49,6 +49,8 @@ start, least = nitrogen(), 0.0
 while lake.t < 3 * DAY:
     lake.step(3 * DAY)
     least = min(least, *(field.extremes()[0] for field in (N, P, Z, D, bed)))
+
+vertical_profile(lake, P, (5e3, 1e4)).plot("plankton.png")
 
 drift, left = abs(nitrogen() / start - 1), N.at([5e3, 1e4, -1])
 print(f"In {lake.steps} steps the nitrogen drifts by {drift:.0e}, and the least value is {least:g}.")

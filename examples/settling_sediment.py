@@ -1,6 +1,6 @@
 """Sediment added to SLIM: it settles until mixing holds it in an exponential profile."""
 
-from formlang.models import Baroclinic
+from formlang.models import Baroclinic, vertical_profile
 
 import formlang as fl
 
@@ -13,6 +13,7 @@ v, up = fl.TestFunction(c), fl.FacetNormal(ocean.mesh)("+")[2]
 # Between layers the sediment comes from the upper prism, which is the "-" side.
 ocean.equations["settling"] = fl.implicit(SETTLING * (c * fl.dz(v) * fl.dx - c("-") * fl.jump(v) * up * fl.dS_h))
 ocean.advance(3e4)
+vertical_profile(ocean, c, ocean.base.points.mean(0)).plot("settling_sediment.png")
 
 peclet = SETTLING * DEPTH / MIXING
 exact = peclet * fl.exp(-peclet * fl.LayerFraction(ocean.mesh)) / (1 - fl.exp(-peclet))

@@ -44,6 +44,7 @@ lake.advance(4e4)
 
 slope = (lake.elevation.at([0.75 * LENGTH, 1e3]) - lake.elevation.at([0.25 * LENGTH, 1e3])) / (LENGTH / 2)
 profile = vertical_profile(lake, lake.velocity[0], (LENGTH / 2, 1e3))
+profile.plot("split_modes.png")
 s = 1 + profile.y / DEPTH
 exact = STRESS * DEPTH / VISCOSITY * s * (3 * s - 2) / 4
 error = abs(profile.values - exact).max() / exact.max()

@@ -12,6 +12,7 @@ river.velocity.interpolate([0.5, 0])
 age = river.tracers["age"]
 river.equations["ageing"] = -(river.depth + river.elevation) * fl.TestFunction(age) * fl.dx
 river.advance(4e4)
+fl.plot(age / 3600, "water_age.png", label="age (h)")
 
 found, travel_time = age.at([6e3, 250]), 6e3 / 0.5
 print(f"The water is {found:.0f} s old at 6 km, where it has travelled for {travel_time:.0f} s.")

@@ -8,14 +8,28 @@ import sympy as _sympy
 from . import moved
 from .compiler.toolchain import has_compiler
 from .errors import CompileError, FormError, FormlangError, InputError, MeshError, SolverError
+from .io.field_plots import plot
 from .io.harmonics import harmonic_analysis, predict_tide
 from .io.meshes import read_mesh
-from .io.field_plots import plot
 from .io.paraview import write_vtu
 from .io.polygons import in_polygon
 from .io.series import read_series
 from .language import habits as _habits
-from .language.algebra import Identity, as_matrix, as_vector, cross, det, dot, inner, inv, outer, perp, sym, tr, transpose
+from .language.algebra import (
+    Identity,
+    as_matrix,
+    as_vector,
+    cross,
+    det,
+    dot,
+    inner,
+    inv,
+    outer,
+    perp,
+    sym,
+    tr,
+    transpose,
+)
 from .language.branches import absolute, conditional, max_value, min_value
 from .language.calculus import Dt, Dx, curl, diff, div, div_h, dz, grad, grad_h, grad_layer
 from .language.equations import Equations

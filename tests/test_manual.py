@@ -14,7 +14,7 @@ from formlang.app.cases.case import Case
 from formlang.app.cli import main, parser_of
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -39,10 +39,13 @@ def test_the_manual_lists_every_key(root):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples(path):
-    """Each asserts its own answer."""
+def test_examples(path, tmp_path, monkeypatch):
+    """Each asserts its own answer, and draws the picture that the gallery shows."""
     assert "assert " in path.read_text() and len(path.read_text().splitlines()) < 80
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path))
+    assert [picture.name for picture in tmp_path.iterdir()] == [f"{path.stem}.png"]
+    assert f"pictures/{path.stem}.png" in (ROOT / "examples/README.md").read_text()
 
 
 def blocks(page, language):

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..runtime.calls import fixed_kernel
 from .benchmarks import workloads
 from .cases.case import BUILT_IN, Case
 from .cases.running import Run
@@ -67,5 +68,6 @@ def set_ups() -> dict[str, Callable[[], object]]:
     return {
         **{name: partial(_built_in, name) for name in BUILT_IN},
         **{name: partial(_variant, *variant) for name, variant in _VARIANTS.items()},
+        "sparse solvers": lambda: [fixed_kernel(name) for name in ("dissection", "fronts", "sweeps")],
         "benchmark": lambda: workloads.ocean(2).step(),
     }

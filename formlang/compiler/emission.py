@@ -153,7 +153,9 @@ class Emitter:
         for node in sorted(needed, key=lambda node: (node.level > Level.COLUMN, max(node.level, Level.CELL))):
             if loops and node.level == loops[0][1]:
                 variable, _, count = loops.pop(0)
-                code.body.append(f'_Pragma("GCC unroll 1") for (int {variable} = 0; {variable} < {count}; {variable}++) {{')
+                code.body.append(
+                    f'_Pragma("GCC unroll 1") for (int {variable} = 0; {variable} < {count}; {variable}++) {{'
+                )
             if node.op != "neg":
                 text = self._load(node.value) if node.op == "leaf" else self._operation(node, names)
                 names[node] = f"t{len(names)}"

@@ -337,7 +337,9 @@ class _Builder:
             families.setdefault(flat, []).append(arguments)
         if node_loops:
             at_heights = {member: [weights[0] * row[0][factor] for row in values] for member, factor in factors.items()}
-            return self._in_node_loops({flat: {m: at_heights[m] for m in members} for flat, members in families.items()})
+            return self._in_node_loops(
+                {flat: {m: at_heights[m] for m in members} for flat, members in families.items()}
+            )
         sums: dict[tuple[Dof, ...], tuple[list[Node], list[Node]]] = {}
         for flat, members in families.items():
             # Points with equal basis values, as for linear gradients, are added up first.

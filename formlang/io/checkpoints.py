@@ -67,7 +67,11 @@ def _mesh_parts(base: Mesh) -> tuple[dict[str, Any], dict[str, Any]]:
         "seams": len(base.topology.periodic),
         "projection": base.projection and dataclasses.asdict(base.projection),
     }
-    for kind, lists in (("tag", base.tags.values()), ("seam", base.topology.periodic), ("region", base.regions.values())):
+    for kind, lists in (
+        ("tag", base.tags.values()),
+        ("seam", base.topology.periodic),
+        ("region", base.regions.values()),
+    ):
         arrays |= {f"{kind}{number}": array for number, array in enumerate(lists)}
     return header, {f"mesh/{name}": array for name, array in arrays.items()}
 
@@ -80,7 +84,9 @@ def read_checkpoint_mesh(path: Path) -> MeshData:
         "boundary": {tag: read_array(path, f"mesh/tag{number}") for number, tag in enumerate(header["tags"])},
         "periodic": [read_array(path, f"mesh/seam{number}") for number in range(header["seams"])],
         "tag_numbers": header["tag_numbers"],
-        "regions": {tag: read_array(path, f"mesh/region{number}") for number, tag in enumerate(header.get("regions", ()))},
+        "regions": {
+            tag: read_array(path, f"mesh/region{number}") for number, tag in enumerate(header.get("regions", ()))
+        },
         "region_numbers": header.get("region_numbers", {}),
         "projection": header["projection"] and LocalProjection(**header["projection"]),
         "name": path.name,

@@ -28,12 +28,18 @@ _CUBIC_PARTS = [[0, 7, 6], [7, 9, 6], [7, 8, 9], [8, 3, 9], [8, 1, 3], [6, 9, 5]
 
 
 def plot(
-    what: ExpressionLike | Domain, path: str | Path | None = None, *, axes: Any = None, title: str | None = None
+    what: ExpressionLike | Domain,
+    path: str | Path | None = None,
+    *,
+    axes: Any = None,
+    title: str | None = None,
+    label: str | None = None,
 ) -> Any:
     """Draw a scalar in colours, a vector as its length with arrows, or a mesh. Returns Matplotlib's figure.
 
     Prisms show their surface, and a sphere is drawn in longitude and latitude. The picture goes into `axes` if they
     are given, and into the file `path`. With neither it is a new figure of pyplot's, for a notebook or `plt.show()`.
+    `label` names the colours, by default after the field.
     """
     if path is not None and not Path(path).parent.is_dir():
         raise InputError(f"{path} cannot be written: there is no folder {Path(path).parent}.")
@@ -45,7 +51,7 @@ def plot(
     if isinstance(what, Domain):
         _draw_mesh(axes, what.base)
     else:
-        _draw_field(axes, what)
+        _draw_field(axes, what, label)
     axes.set_title(plots.plain(title or ""))
     if path is not None:
         world().first(lambda: plots.save(axes.figure, path))
@@ -71,8 +77,8 @@ def _draw_mesh(axes: Any, base: Any) -> None:
         axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_field(axes: Any, value: ExpressionLike) -> None:
-    name = value.name if isinstance(value, Field) else brief(value, 40)
+def _draw_field(axes: Any, value: ExpressionLike, label: str | None) -> None:
+    name = label or (value.name if isinstance(value, Field) else brief(value, 40))
     if not (meshes := [source.mesh for source in sources_of(value) if source.mesh]):
         raise InputError(f"plot takes a field, an expression of fields or coordinates, or a mesh, not {name}.")
     if len(shape := shape_of(value)) > 1 or shape not in ((), (2,), (3,)):
@@ -90,7 +96,7 @@ def _draw_field(axes: Any, value: ExpressionLike) -> None:
     triangles: Ints = np.arange(len(points)).reshape(-1, 3)
     shown = at_nodes(inner(value, value) ** 0.5 if shape else value).reshape(-1, 3)
     unit = plots.draw_map(axes, points, mesh.curved, triangles, shown, f"|{name}|" if shape else name, quantity=name)
-    if not mesh.curved and np.ptp(points, axis=0).max() < 10:
+    if not mesh.curved and unit == 1:
         axes.set(xlabel="x", ylabel="y")
     if shape == (2,) or (shape and mesh.extruded):
         _draw_arrows(axes, value[:2], mesh, unit)

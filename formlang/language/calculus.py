@@ -9,7 +9,18 @@ import sympy
 from ..errors import FormError
 from .algebra import as_vector, with_shape
 from .branches import IfPositive, without_piecewise
-from .tensors import Expression, ExpressionLike, Operand, as_expression, brief, describe, each, from_array, shape_of, to_array
+from .tensors import (
+    Expression,
+    ExpressionLike,
+    Operand,
+    as_expression,
+    brief,
+    describe,
+    each,
+    from_array,
+    shape_of,
+    to_array,
+)
 from .terminals import CELLWISE, LAYER_X, LAYER_Y, Constant, Geometric, Terminal, X, Y, Z, sources_of
 from .walk import fold
 

@@ -90,7 +90,9 @@ class FunctionSpace:
             listed = [name for name in (*TRIANGLE_ELEMENTS, *FLUX_ELEMENTS) if name != "P1NCDG"]
             raise FormError(f"there is no element {element!r}. {choices(element, listed)}")
         if _degree or _others:
-            raise FormError(f"{element!r} names its degree. Beside it, give only the keywords `vertical` and `components`.")
+            raise FormError(
+                f"{element!r} names its degree. Beside it, give only the keywords `vertical` and `components`."
+            )
         self.flux = FLUX_ELEMENTS.get(element)
         if self.flux and mesh.extruded:
             raise FormError(f"{element} is an element of triangles. Make its space on mesh.base.")

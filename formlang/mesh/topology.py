@@ -37,7 +37,9 @@ def chain(vertices: Ints) -> Ints:
 
 def area_vectors(corners: Floats) -> Floats:
     """Each triangle's normal, with the length of its area, from (n, 3, 2 or 3) corners."""
-    first, second = ([corners[:, end, axis] - corners[:, 0, axis] for axis in range(corners.shape[2])] for end in (1, 2))
+    first, second = (
+        [corners[:, end, axis] - corners[:, 0, axis] for axis in range(corners.shape[2])] for end in (1, 2)
+    )
     normals = np.zeros((len(corners), 3))
     for axis, i, j in ((2, 0, 1), (0, 1, 2), (1, 2, 0))[: 2 * corners.shape[2] - 3]:
         normals[:, axis] = 0.5 * (first[i] * second[j] - first[j] * second[i])

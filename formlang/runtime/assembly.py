@@ -38,7 +38,13 @@ def form_title(form: Form) -> str:
     return ", ".join(form.terms) or ", ".join(test.name for test in form.tests)
 
 
-def _bound(kind: str, form: Form, generate: Callable[[Form, Inputs], Generated], name: str | None, others: Sequence[Function] = ()) -> FormCall:
+def _bound(
+    kind: str,
+    form: Form,
+    generate: Callable[[Form, Inputs], Generated],
+    name: str | None,
+    others: Sequence[Function] = (),
+) -> FormCall:
     inputs = Inputs(form_mesh(form), [form], others)
     return FormCall(obtain(kind, inputs.digest, lambda: generate(form, inputs)), inputs, name or form_title(form))
 

@@ -111,7 +111,9 @@ class DirichletBC:
             faces |= self._faces(tag)
         rows, sides = np.nonzero(faces[own])
         self._nodes = np.array([own[rows], sides])
-        return numbers.horizontal[own[rows, None], sides[:, None] * element.on_face + np.arange(element.on_face)].ravel()
+        return numbers.horizontal[
+            own[rows, None], sides[:, None] * element.on_face + np.arange(element.on_face)
+        ].ravel()
 
     def _find_nodes(self) -> Ints:
         """The same for nodes. Each is evaluated in the first cell that has it on the boundary."""
@@ -152,7 +154,9 @@ def as_conditions(bcs: Any, unknowns: Sequence[Function]) -> list[DirichletBC]:
         owners = [u for u in unknowns if (u.space == bc.unknown.space if bc.is_of_space else u is bc.unknown)]
         if len(owners) != 1:
             advice = f" It could be on {listing(owners, 'or')}: give it that Function." * bool(owners)
-            raise FormError(f"bcs takes DirichletBCs on the unknowns {list(unknowns)}, not one on {bc.unknown.name!r}.{advice}")
+            raise FormError(
+                f"bcs takes DirichletBCs on the unknowns {list(unknowns)}, not one on {bc.unknown.name!r}.{advice}"
+            )
         if bc.is_of_space:
             bc = copy.copy(bc)
             bc.unknown, bc.is_of_space = owners[0], False

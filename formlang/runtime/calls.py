@@ -132,6 +132,8 @@ class FormCall(Call):
             case "mask":
                 region, tags, without = list(self.inputs.selections)[details[0]]
                 base = mesh.base
-                chosen = base.faces(region is Region.SIDE, tags, without) if region.lateral else base.cells(tags, without)
+                chosen = (
+                    base.faces(region is Region.SIDE, tags, without) if region.lateral else base.cells(tags, without)
+                )
                 return base.remember(("mask", region, tags, without), lambda: base.layout.mask(chosen))
         return None

@@ -128,7 +128,9 @@ class Function(Field):
     def at_surface(self) -> Function:
         """A new Function on the base mesh, with the values at the top of the prisms."""
         if not self.mesh.extruded or (self.space.turns and self.shape == (3,)):
-            raise FormError(f"at_surface needs a field on prisms, with no vertical part on a sphere, not {self.name!r}.")
+            raise FormError(
+                f"at_surface needs a field on prisms, with no vertical part on a sphere, not {self.name!r}."
+            )
         top = Function(FunctionSpace(self.mesh.base, self.space.element, components=self.space.components), self.name)
         top._storage[...] = self._storage[:, :, -1:, :, -1:]
         top.version += 1

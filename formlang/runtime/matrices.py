@@ -58,7 +58,9 @@ def _nodes(space: FunctionSpace, layers: int, reach: str) -> Ints:
     if reach.isdigit():
         partner = numbers.base.topology.partner[layout.cells, int(reach)]
         mirrored = np.array([space.triangle.renumbered(order) for order in MIRRORED])
-        horizontal = np.where(partner[:, None] < 0, -1, numbers.horizontal[partner[:, None] // 3, mirrored[partner % 3]])
+        horizontal = np.where(
+            partner[:, None] < 0, -1, numbers.horizontal[partner[:, None] // 3, mirrored[partner % 3]]
+        )
     nodes = numbers.packed(numbers.nodes_of(horizontal).reshape(len(horizontal), numbers.layers, -1))
     index = np.int32 if numbers.size < 2**31 - 1 else np.int64
     nodes = np.broadcast_to(nodes[: layout.owned_blocks], (layout.owned_blocks, layers, *nodes.shape[2:])).astype(index)
@@ -157,7 +159,9 @@ class MatrixBuilder:
         for (test, row, trial, column), (pattern, _) in zip(self._reaches, self._parts):
             nodes = np.repeat(np.arange(pattern.entries.shape[0], dtype=index), np.diff(pattern.entries.indptr))
             rows.append(starts[test] + row + nodes * inputs.sources[test].space.width)
-            columns.append(starts[trial] + column + pattern.entries.indices.astype(index) * inputs.sources[trial].space.width)
+            columns.append(
+                starts[trial] + column + pattern.entries.indices.astype(index) * inputs.sources[trial].space.width
+            )
         places = np.concatenate(rows), np.concatenate(columns)
         order = np.arange(len(places[0]), dtype=np.int32 if len(places[0]) < 2**31 else np.int64)
         merged = coo_matrix((order, places), shape=shape).tocsr()

@@ -155,8 +155,12 @@ class Mesh(Domain, Travelling):
         cells = np.asarray(where)
         if cells.dtype == bool and cells.shape == (count,):
             cells = np.flatnonzero(cells)
-        if cells.ndim != 1 or (len(cells) and (cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= count)):
-            raise MeshError(f"the region {tag!r} takes numbers of triangles up to {count - 1}, a flag for each, or a condition.")
+        if cells.ndim != 1 or (
+            len(cells) and (cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= count)
+        ):
+            raise MeshError(
+                f"the region {tag!r} takes numbers of triangles up to {count - 1}, a flag for each, or a condition."
+            )
         if not len(cells):
             raise MeshError(f"the region {tag!r} holds no triangle of {self.name}.")
         self.regions[tag] = np.unique(cells).astype(np.int64)
@@ -207,7 +211,12 @@ class Mesh(Domain, Travelling):
 
     def _vertices(self, indices: ArrayLike, what: str, count: int) -> Ints:
         given = np.asarray(indices) if isinstance(indices, np.ndarray) else np.zeros(0)
-        if given.dtype.kind in "iu" and given.shape[1:] == (count,) and given.size and 0 <= given.min() <= given.max() < len(self.points):
+        if (
+            given.dtype.kind in "iu"
+            and given.shape[1:] == (count,)
+            and given.size
+            and 0 <= given.min() <= given.max() < len(self.points)
+        ):
             vertices = np.array(given, np.int64, order="C")
             vertices.flags.writeable = False
             return vertices

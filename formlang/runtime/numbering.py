@@ -277,7 +277,9 @@ class FluxNumbering(Numbering):
         else:
             reference = stored[:, 0, :, 0] @ np.linalg.inv(piola).swapaxes(1, 2)
             parts = np.tensordot(reference, element.from_nodes, ((1, 2), (1, 2))) / sizes
-            parts[:, : 3 * element.on_face] /= np.repeat(1 + (self.base.topology.partner[cells] >= 0), element.on_face, 1)
+            parts[:, : 3 * element.on_face] /= np.repeat(
+                1 + (self.base.topology.partner[cells] >= 0), element.on_face, 1
+            )
         return np.bincount(self.horizontal[cells].ravel(), parts.ravel(), self.count)[:, None]
 
     def _to_cells(self, values: Floats, cells: Ints) -> Floats:

@@ -51,7 +51,9 @@ def _basis_at(probe: Probe, space: FunctionSpace, weights: np.ndarray) -> Functi
     """The weighted values of each cell's basis at its points. Summed with a polynomial's nodes, they evaluate it."""
     (mine, places), field = probe.places(), Function(space, "point source")
     along = space.interval.tabulate(places.heights) if space.interval else np.ones((len(mine), 1))
-    values = np.einsum("pc,pn,pl->pcnl", weights.reshape(len(weights), -1)[mine], space.triangle.tabulate(places.points), along)
+    values = np.einsum(
+        "pc,pn,pl->pcnl", weights.reshape(len(weights), -1)[mine], space.triangle.tabulate(places.points), along
+    )
     blocks, lanes = np.divmod(places.slots, space.mesh.base.layout.lanes)
     np.add.at(np.transpose(field._storage, (1, 5, 2, 0, 3, 4)), (blocks, lanes, places.layers), values)
     field.version += 1

@@ -38,7 +38,9 @@ class Transfer:
         here, there = target.base, source.base
         if here.curved != there.curved or (here.crs and there.crs and here.crs != there.crs):
             raise MeshError(f"{there.name} and {here.name} have different coordinates. Read both in the same way.")
-        self._turns = there.curved and (shape_of(expression) == (2,) or (shape_of(expression) == (3,) and target.extruded))
+        self._turns = there.curved and (
+            shape_of(expression) == (2,) or (shape_of(expression) == (3,) and target.extruded)
+        )
         if self._turns:
             expression = as_vector([*cartesian(expression[:2], there), *list(expression)[2:]])
         self._expression, self._source, self._target, self._outside = expression, source, target, outside

@@ -57,7 +57,9 @@ class Elimination:
         #: The process that takes over this one's interface.
         self._parent = everyone.rank & (everyone.rank - 1) if everyone.rank else None
         if not stack.is_whole:
-            self._join_all(_Interface(stack.numbers[kept], self._own.remainder, 1 + 0 * holders[kept], holders[kept], hollow[kept]))
+            self._join_all(
+                _Interface(stack.numbers[kept], self._own.remainder, 1 + 0 * holders[kept], holders[kept], hollow[kept])
+            )
         parts = [self._own, *(join.fronts for join in self._joins)]
         if anywhere([not part.is_complete for part in parts]):
             raise Unsolved
@@ -77,7 +79,12 @@ class Elimination:
         other = world().communicator.recv(source=rank)
         numbers = np.union1d(own.numbers, other.numbers)
         size, places = len(numbers), [np.searchsorted(numbers, each.numbers) for each in (own, other)]
-        matrix, holders, all_holders, hollow = np.zeros((size, size)), np.zeros(size), np.zeros(size), np.zeros(size, bool)
+        matrix, holders, all_holders, hollow = (
+            np.zeros((size, size)),
+            np.zeros(size),
+            np.zeros(size),
+            np.zeros(size, bool),
+        )
         for part, at in zip((own, other), places):
             matrix[np.ix_(at, at)] += part.matrix
             holders[at] += part.holders

@@ -131,7 +131,8 @@ class _Sweeps:
         scales, sums, _, _, _, self._guess, _ = vectors = aligned_zeros((7, nowhere + lanes))
         scales[places], sums[places] = scale, lumped
         halves = [
-            _in_vectors(rows[half], columns[half], entries[half], self._vectors) for half in (columns < rows, columns > rows)
+            _in_vectors(rows[half], columns[half], entries[half], self._vectors)
+            for half in (columns < rows, columns > rows)
         ]
         self._stored, self._results = nodes.size, np.zeros(2)
         maps = (np.ascontiguousarray(np.where(counted, shown[nodes], nowhere), np.int32) for counted in (is_real, True))
@@ -185,7 +186,9 @@ def _in_vectors(rows: Ints, columns: Ints, entries: Floats, vectors: int) -> tup
     lanes, order = target().lanes, np.argsort(rows, kind="stable")
     rows, lengths = rows[order], np.bincount(rows, minlength=vectors * lanes)
     starts = np.r_[0, np.cumsum(lengths.reshape(-1, lanes).max(1))]
-    places = (starts[rows // lanes] + np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]) * lanes + rows % lanes
+    places = (
+        starts[rows // lanes] + np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+    ) * lanes + rows % lanes
     padded, values = np.full((starts[-1] + 1) * lanes, vectors * lanes, np.int32), np.zeros((starts[-1] + 1) * lanes)
     padded[places], values[places] = columns[order], entries[order]
     return starts.astype(np.int32), padded, aligned_copy(values)

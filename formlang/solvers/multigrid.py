@@ -37,7 +37,9 @@ class Multigrid:
         # Only negative couplings are strong: those across an obtuse angle would mislead the coarsening.
         strength = ("classical", {"theta": 0.25, "norm": "min"})
         with timed("multigrid set-up"):
-            self._hierarchy = pyamg.ruge_stuben_solver(self._matrix, strength, max_coarse=_COARSEST, coarse_solver="splu")
+            self._hierarchy = pyamg.ruge_stuben_solver(
+                self._matrix, strength, max_coarse=_COARSEST, coarse_solver="splu"
+            )
 
     def solve(self, side: Floats) -> Floats:
         """The solution."""

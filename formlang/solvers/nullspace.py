@@ -56,10 +56,17 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     # A cell is linked to its neighbours and to its nodes, which are numbered after the cells.
     links = np.hstack([np.where(partner < 0, np.arange(count)[:, None], partner // 3), count + whole.horizontal])
     labels = connected_labels(count + whole.columns, np.repeat(np.arange(count), links.shape[1]), links.ravel())
-    basins, of_values = labels[:count], np.repeat(labels[count + own.held], numbers.column_size * numbers.width)[: own.size]
+    basins, of_values = (
+        labels[:count],
+        np.repeat(labels[count + own.held], numbers.column_size * numbers.width)[: own.size],
+    )
     areas, steps = base.geometry.areas, np.ones((count, 1))
     if space.interval:
-        steps = np.diff(space.mesh.corner_fractions()).mean(1) if space.mesh.pinching else np.diff(space.mesh.fractions)[None]
+        steps = (
+            np.diff(space.mesh.corner_fractions()).mean(1)
+            if space.mesh.pinching
+            else np.diff(space.mesh.fractions)[None]
+        )
     points, weights = interval_rule(2)
     along = np.broadcast_to(steps, (count, steps.shape[1]))[cells, :, None, None]
     along = along * (weights @ space.interval.tabulate(points) if space.interval else 1)

@@ -68,7 +68,9 @@ class Solver:
         **_others: Any,
     ) -> None:
         for keyword in _others:
-            advice = _OTHER_NAMES.get(keyword) or choices(keyword, [k for k in Solver.__init__.__kwdefaults__ or () if k[0] != "_"])
+            advice = _OTHER_NAMES.get(keyword) or choices(
+                keyword, [k for k in Solver.__init__.__kwdefaults__ or () if k[0] != "_"]
+            )
             raise _NoSuchOption(f"a solver has no option {keyword!r}. {advice}")
         self._plan, self._for_rates = _plan_of(linear_solver, petsc_options, _repeats), _for_rates
         if linear_solver or petsc_options is not None:
@@ -181,7 +183,10 @@ class Solver:
         if self._is_local(group, structure) or (iterate and self._is_generated(group, structure)):
             return ColumnSolver(form, group, structure, self._tolerance, self._name or form_title(form))
         if self._is_swept(group, structure):
-            bcs, tolerance = [bc for bc in self._bcs if bc.unknown in group], self._tolerance if self._for_rates else None
+            bcs, tolerance = (
+                [bc for bc in self._bcs if bc.unknown in group],
+                self._tolerance if self._for_rates else None,
+            )
             return MassSolver(form, group, structure, tolerance, self._name or form_title(form), bcs)
         return self._sparse(form, group, structure)
 

@@ -82,7 +82,9 @@ class Stack:
     @cached_property
     def owned(self) -> Ints:
         """The places of the owned values in a local vector."""
-        return np.concatenate([part.start + np.arange(each.size) for each, part in zip(self.portions, self.local_parts)])
+        return np.concatenate(
+            [part.start + np.arange(each.size) for each, part in zip(self.portions, self.local_parts)]
+        )
 
     @cached_property
     def numbers(self) -> Ints:

@@ -34,7 +34,8 @@ class TwoLevel:
             uniform.append(part.start + columns[-1] * numbers.width + component)
         places, shape = (np.arange(stack.local_size), np.concatenate(uniform)), (stack.local_size, flat.local_size)
         spread, collect = (
-            sparse.csr_matrix((1 / stack.with_ghosts(scales), places), shape) for scales in (scaled.columns, scaled.rows)
+            sparse.csr_matrix((1 / stack.with_ghosts(scales), places), shape)
+            for scales in (scaled.columns, scaled.rows)
         )
         self._coarse = direct(SystemMatrix((collect.T @ self._matrix.local @ spread).tocsr(), flat))
         self._spread, self._collect = spread[stack.owned][:, flat.owned], collect[stack.owned][:, flat.owned].T.tocsr()
@@ -77,7 +78,9 @@ class TwoLevelGMRES:
         scale, self.iterations = 2.0 ** (np.frexp(largest(side * rows))[1] - 1), 0
         operator = LinearOperator(matrix.local.shape, multiply, dtype=float)
         with timed("GMRES"):
-            found, failed = gmres(operator, side * rows / scale, rtol=self._tolerance, restart=RESTART, maxiter=MOST_RESTARTS)
+            found, failed = gmres(
+                operator, side * rows / scale, rtol=self._tolerance, restart=RESTART, maxiter=MOST_RESTARTS
+            )
         if failed:
             raise Unsolved
         return self._precondition(found) * columns * scale

@@ -38,7 +38,9 @@ class TendencyStages:
         for tendencies in reversed(self._tendencies):
             tests: dict[Any, Any] = {TestFunction(u): TestFunction(k) for u, k in zip(unknowns, tendencies)}
             form = replace(derivative(content, unknowns, tendencies) + rest, tests)
-            self.solvers.insert(0, Solver(form, tendencies, **{"name": form_title(rest), "_for_rates": True, **options}))
+            self.solvers.insert(
+                0, Solver(form, tendencies, **{"name": form_title(rest), "_for_rates": True, **options})
+            )
             # Stages share one kernel, but would each need their own matrix. Then the last one's serves all.
             if {"sparse", "mass"} & set(self.solvers[0].methods):
                 break

@@ -93,7 +93,9 @@ class Flow(FlowBase):
         #: Whether the velocity is in H(div); and whether its divergence is just what the elevation's element holds.
         self.has_fluxes, self.is_compatible = vectors in _DIVERGENCES, _DIVERGENCES.get(vectors) == scalars
         if scalars in _DIVERGENCES:
-            raise InputError(f"{scalars} holds vectors, so it comes first in a pair: '{scalars}-{_DIVERGENCES[scalars]}'.")
+            raise InputError(
+                f"{scalars} holds vectors, so it comes first in a pair: '{scalars}-{_DIVERGENCES[scalars]}'."
+            )
         self.velocity = Function(FunctionSpace(base, vectors, components=None if self.has_fluxes else 2), "velocity")
         self.scalars = FunctionSpace(base, scalars)
         self.elevation = Function(self.scalars, "elevation")

@@ -129,8 +129,8 @@ def test_the_benchmarks_have_the_known_answers():
 
 @pytest.mark.parametrize("element", ["P1NC", "P1", "P2", "P3"])
 def test_explicit_steps_factorise_nothing_and_conserve(element):
-    stepper = equations.advection(element, 12)
-    (c,), other = stepper.unknowns, equations.advection(element, 12)
+    stepper = equations.advection(element, 12, "xy")
+    (c,), other = stepper.unknowns, equations.advection(element, 12, "xy")
     c.interpolate(c + 1)
     start = fl.assemble(c * dx)
     with fl.profile() as timings:
@@ -151,7 +151,9 @@ def test_a_weighted_mass_is_solved_to_rounding(element, vertical):
     mesh = fl.extrude(base, fl.z_levels([1, 2, 3]), 0.5 + 4 * x) if vertical else base
     exact = field(fl.FunctionSpace(mesh, element, vertical=vertical, components=2), random)
     u, weight = fl.Function(exact.space), fl.Constant(3.0)
-    solver = fl.Solver(fl.exp(weight * x) * dot(u - exact, fl.TestFunction(u)) * dx, u, fl.DirichletBC(u[0], exact[0], "west"))
+    solver = fl.Solver(
+        fl.exp(weight * x) * dot(u - exact, fl.TestFunction(u)) * dx, u, fl.DirichletBC(u[0], exact[0], "west")
+    )
     for value in (3, -9):
         weight.assign(value)
         u.interpolate(0)

@@ -53,7 +53,9 @@ def test_cell_diameter():
     assert fl.Function(cells).interpolate(h).values == pytest.approx(longest)
     held = fl.Function(cells).interpolate(h)
     assert fl.assemble(h("+") * h("-") ** 2 * dS) == pytest.approx(fl.assemble(held("+") * held("-") ** 2 * dS))
-    assert fl.assemble(fl.CellDiameter(fl.extrude(fl.rectangle_mesh(1, 1, 3, 4), 2, 24)) * dx) == pytest.approx(13 * 288)
+    assert fl.assemble(fl.CellDiameter(fl.extrude(fl.rectangle_mesh(1, 1, 3, 4), 2, 24)) * dx) == pytest.approx(
+        13 * 288
+    )
 
 
 def test_norms():
@@ -74,7 +76,9 @@ def test_regions():
     x, _ = fl.SpatialCoordinate(mesh)
     mesh.add_region("mud", x < 0.3)
     mesh.add_region(7, np.arange(6))
-    assert [fl.assemble(1 * m(domain=mesh)) for m in (dx("mud"), dx(without="mud"), dx(7), dx(["mud", 7]))] == pytest.approx([0.3, 0.7, 0.1, 0.3])
+    assert [
+        fl.assemble(1 * m(domain=mesh)) for m in (dx("mud"), dx(without="mud"), dx(7), dx(["mud", 7]))
+    ] == pytest.approx([0.3, 0.7, 0.1, 0.3])
     u = fl.Function(fl.FunctionSpace(mesh, "P1"))
     flux = dot(grad(u), grad(fl.TestFunction(u)))
     ends = [fl.DirichletBC(u, 0, "west"), fl.DirichletBC(u, 1, "east")]
@@ -92,7 +96,10 @@ def test_regions():
 def test_regions_in_columns_and_local_steps():
     mesh = fl.rectangle_mesh(10, 3, 1, 1)
     mesh.add_region("mud", fl.SpatialCoordinate(mesh)[0] < 0.3)
-    for make in (lambda f, c: fl.TimeStepper(f, c, scheme="dirk22", dt=0.5), lambda f, c: fl.LocalStepper(f, c, rate=2)):
+    for make in (
+        lambda f, c: fl.TimeStepper(f, c, scheme="dirk22", dt=0.5),
+        lambda f, c: fl.LocalStepper(f, c, rate=2),
+    ):
         c = fl.Function(fl.FunctionSpace(mesh, "P1DG"))
         make(fl.Dt(c) * fl.TestFunction(c) * dx - fl.TestFunction(c) * dx("mud"), c).advance(2)
         assert fl.assemble(c * dx) == pytest.approx(0.6) and c.at([0.1, 0.5]) == pytest.approx(2)

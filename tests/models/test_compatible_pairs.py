@@ -6,9 +6,9 @@ from formlang.models import ShallowWater, compare_pairs, load_checkpoint, save_c
 from samples import distorted, field
 
 import formlang as fl
-from formlang.app.verification.pairs import invariants
+from formlang.app.verification.pairs import COMPATIBLE_PAIRS, invariants
 
-PAIRS = ["RT0-P0", "BDM1-P0", "RT1-P1DG", "BDM2-P1DG"]
+PAIRS = list(COMPATIBLE_PAIRS)
 each_pair = pytest.mark.parametrize("pair", PAIRS)
 
 
@@ -34,7 +34,7 @@ def test_rest_and_budgets_over_a_rough_bed(pair):
     assert max(invariants(pair, 20).values()) < 1e-12
 
 
-@pytest.mark.parametrize(("pair", "orders"), zip(PAIRS, [(1, 1), (1, 2), (2, 2), (2, 3)]))
+@pytest.mark.parametrize(("pair", "orders"), COMPATIBLE_PAIRS.items())
 def test_a_steady_wave_converges_at_the_elements_orders(pair, orders):
     (found,) = compare_pairs("steady-wave", pair, resolutions=[8, 16], spectrum=False).convergence
     assert found.order("elevation") > orders[0] - 0.2 and found.order("velocity") > orders[1] - 0.3
@@ -51,11 +51,15 @@ def test_a_vortex_in_gradient_wind_balance_stays(pair):
         sea.velocity.interpolate(exact)
         sea.elevation.project(level := -bell / 2 - bell**2 / 4)
         sea.advance(2)
-        errors.append([fl.errornorm(exact, sea.velocity) / fl.norm(exact), fl.errornorm(level, sea.elevation) / fl.norm(level)])
+        errors.append(
+            [fl.errornorm(exact, sea.velocity) / fl.norm(exact), fl.errornorm(level, sea.elevation) / fl.norm(level)]
+        )
     assert (np.divide(*errors) > (1.8 if pair == "RT0-P0" else 3)).all() and max(errors[1]) < 0.2
 
 
-@pytest.mark.parametrize(("pair", "scheme"), [*zip(PAIRS, [None] * 4), ("RT0-P0", "dirk22"), ("RT0-P0", "ars222"), ("BDM1-P0", "ars222")])
+@pytest.mark.parametrize(
+    ("pair", "scheme"), [*zip(PAIRS, [None] * 4), ("RT0-P0", "dirk22"), ("RT0-P0", "ars222"), ("BDM1-P0", "ars222")]
+)
 def test_a_viscous_eddy_decays_between_slip_walls(pair, scheme):
     x, y = fl.SpatialCoordinate(mesh := distorted(14, 14))
     sea = ShallowWater(mesh, depth=1, gravity=1, viscosity=0.01, pair=pair, nonlinear=False, scheme=scheme)
@@ -71,7 +75,9 @@ def test_a_river_takes_its_normal_depth_and_resumes(pair, tmp_path):
         x, _ = fl.SpatialCoordinate(mesh := fl.rectangle_mesh(16, 2, 4e3, 200))
         ends = {"west": {"discharge": 400, "tracers": {"c": 1}}, "east": {"elevation": -0.8}}
         # With this drag, 1 m/s in 2 m of water balances the slope.
-        return ShallowWater(mesh, depth=2 + 2e-4 * x, pair=pair, quadratic_drag=4e-4 * 9.81, boundaries=ends, tracers=["c"])
+        return ShallowWater(
+            mesh, depth=2 + 2e-4 * x, pair=pair, quadratic_drag=4e-4 * 9.81, boundaries=ends, tracers=["c"]
+        )
 
     sea = river()
     sea.solve_steady()

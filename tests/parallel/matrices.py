@@ -44,7 +44,12 @@ def saddles():
     u, p = (fl.Function(fl.FunctionSpace(mesh, element)) for element in ("BDM2", "P1DG"))
     v, q = fl.TestFunction(u), fl.TestFunction(p)
     fl.solve((dot(u, v) + p * div(v) + (div(u) - fl.sin(fl.latitude(mesh))) * q) * dx, [u, p], nullspace=p)
-    return {"stokes": equations.stokes(9).values, "cube": equations.stokes(3, 2).values, "flux": u.values, "p": p.values}
+    return {
+        "stokes": equations.stokes(9).values,
+        "cube": equations.stokes(3, 2).values,
+        "flux": u.values,
+        "p": p.values,
+    }
 
 
 def gyre():

@@ -47,7 +47,11 @@ def test_a_singular_system_is_named_on_all_ranks(tmp_path):
 
 def test_the_options_are_open():
     """In a process of its own, since PETSc starts MPI."""
-    done = launch(1, "-c", f"import runpy, sys; sys.path[:0] = [{str(SCRIPT.parents[1])!r}]; runpy.run_path({__file__!r})['options']()")
+    done = launch(
+        1,
+        "-c",
+        f"import runpy, sys; sys.path[:0] = [{str(SCRIPT.parents[1])!r}]; runpy.run_path({__file__!r})['options']()",
+    )
     assert done.returncode == 0, done.stderr
 
 
@@ -58,7 +62,10 @@ def options():
     form = (fl.inner(grad(u), grad(v)) - p * div(v) - q * div(u) - y * v[0]) * dx
     walls = fl.DirichletBC(u, 0, "on_boundary", without="east")
     fl.solve(form, [u, p], walls)
-    expected, blocks = u.values, {"pc_type": "fieldsplit", "pc_fieldsplit": {"type": "schur", "schur_precondition": "selfp"}}
+    expected, blocks = (
+        u.values,
+        {"pc_type": "fieldsplit", "pc_fieldsplit": {"type": "schur", "schur_precondition": "selfp"}},
+    )
 
     def solve(**more):
         solver = fl.Solver(form, [u.interpolate(0), p.interpolate(0)], walls, petsc_options=blocks | more)
@@ -69,7 +76,10 @@ def options():
     assert solver.methods == ["petsc"] and solver.iterations > 1 and np.abs(u.values - expected).max() < 1e-10
     with pytest.warns(UserWarning, match="'ksp_tpye'"):
         solve(ksp_tpye="cg", ksp_type="fgmres")
-    for wrong, message in (({"pc_type": "none", "ksp_max_it": 2}, "after 2 iterations"), ({"pc_type": "magic"}, "magic")):
+    for wrong, message in (
+        ({"pc_type": "none", "ksp_max_it": 2}, "after 2 iterations"),
+        ({"pc_type": "magic"}, "magic"),
+    ):
         with pytest.raises(fl.SolverError, match=message):
             solve(**wrong)
     sea = ShallowWater(mesh, depth=1, scheme="dirk22", dt=0.1, wind_stress=(1, 0))

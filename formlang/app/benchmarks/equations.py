@@ -2,6 +2,8 @@
 
 import formlang as fl
 
+FLOW, COURANT = (1.0, 0.5), 0.05
+
 
 def poisson(side: int) -> fl.Function:
     """-laplace(u) = 1 in P1 on the unit square, with u = 0 around it. A side of 708 has 503,000 unknowns."""
@@ -27,13 +29,13 @@ def stokes(side: int, layers: int | None = None) -> fl.Function:
     return u
 
 
-def advection(element: str, side: int) -> fl.TimeStepper:
-    """A bell in a uniform flow on a periodic square, upwinded where the element jumps, with three stages a step."""
-    mesh = fl.rectangle_mesh(side, side, 1, 1, periodic="xy")
-    (x, y), flow = fl.SpatialCoordinate(mesh), fl.Constant([1.0, 0.5])
-    c = fl.Function(fl.FunctionSpace(mesh, element), "c").interpolate(fl.exp(-50 * ((x - 0.5) ** 2 + (y - 0.5) ** 2)))
+def advection(element: str, side: int, periodic: str | None = None) -> fl.TimeStepper:
+    """A uniform flow on the unit square, upwinded where the element jumps, with three stages a step."""
+    mesh = fl.rectangle_mesh(side, side, 1, 1, periodic=periodic)
+    (x, y), flow = fl.SpatialCoordinate(mesh), fl.Constant(FLOW)
+    c = fl.Function(fl.FunctionSpace(mesh, element), "c").project(x * y * (1 - x), degree=6)
     v, un = fl.TestFunction(c), fl.dot(flow, fl.FacetNormal(mesh)("+"))
     form = (fl.Dt(c) * v - c * fl.dot(flow, fl.grad(v))) * fl.dx
     if not c.space.continuous:
         form += un * fl.upwind(c, un) * fl.jump(v) * fl.dS
-    return fl.TimeStepper(form, c, scheme="ssprk3", dt=0.05 / side)
+    return fl.TimeStepper(form, c, scheme="ssprk3", dt=COURANT / side)

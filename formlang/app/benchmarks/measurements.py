@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ...models import pacanowski_philander
 from ...models.common.length_scale import TURBULENCE
 from ...runtime.machine import peak_bandwidth, peak_flops
 from ..verification.nonhydrostatic import stratified_column
-from . import workloads
+from . import equations, workloads
 
 Result = dict[str, Any]
 
@@ -145,9 +146,27 @@ def mesh(triangles: int) -> Result:
     return {"seconds": time.perf_counter() - start, "cells": tables[0].size // 3}
 
 
-MEASUREMENTS = {
-    work.__name__: work
-    for work in (machine, residual, step, closures, stage, matrix, new_form, first_step, ekman, mesh)
+def _solved(solve: Callable[[int], object], side: int) -> Result:
+    """The seconds of a tiny problem, which loads or compiles the kernels; and then those and the peak at full size."""
+    first, seconds = (best_time(partial(solve, size), 0, 1) for size in (2, side))
+    return {"compiling": first, "seconds": seconds, "bytes": _peak_memory()}
+
+
+def advection(element: str, side: int) -> Result:
+    """A stage of explicit advection, for one unknown."""
+    stepper = equations.advection(element, side)
+    return _timed(stepper.step, 3 * len(stepper.unknowns[0].values))
+
+
+MEASUREMENTS: dict[str, Callable[[int], Result]] = {
+    **{
+        work.__name__: work
+        for work in (machine, residual, step, closures, stage, matrix, new_form, first_step, ekman, mesh)
+    },
+    "poisson": partial(_solved, equations.poisson),
+    "stokes": partial(_solved, equations.stokes),
+    "stokes on prisms": partial(_solved, lambda side: equations.stokes(side, side)),
+    **{element: partial(advection, element) for element in ("P1NC", "P1", "P2", "P3")},
 }
 
 if __name__ == "__main__":

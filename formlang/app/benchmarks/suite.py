@@ -124,6 +124,25 @@ class Suite:
         """The non-hydrostatic model on HELIKE's Ekman layer."""
         yield self._in_seconds("Ekman layer, 1,630 steps", measure("ekman", 1630)["seconds"], 30)
 
+    def solvers(self) -> Iterator[Row]:
+        """Poisson with 503,000 unknowns, and Taylor-Hood with 504,000 on triangles and 49,000 on prisms."""
+        for name, side, seconds, gigabytes in (("poisson", 708, 3, 0.8), ("stokes", 236, 14, 2)):
+            result = measure(name, side)
+            yield self._in_seconds(name.capitalize(), result["seconds"], seconds)
+            peak = result["bytes"] / 1e9
+            yield Row(f"{name.capitalize()}, memory", f"{peak:.2f} GB", peak, "GB", gigabytes)
+        with tempfile.TemporaryDirectory() as empty:
+            result = _measure("stokes on prisms", 12, FORMLANG_CACHE=empty)
+        yield self._in_seconds("Stokes on prisms", result["seconds"], 10)
+        yield self._in_seconds("Stokes on prisms, compiling", result["compiling"], 8)
+
+    def advection(self) -> Iterator[Row]:
+        """A stage of explicit advection for one unknown, in the elements whose nodes are shared."""
+        for element, side, most in (("P1NC", 200, 15), ("P1", 200, 80), ("P2", 140, 80), ("P3", 100, 80)):
+            taken = measure(element, side)["seconds"] * 1e9
+            scaled = taken * REFERENCE_YARDSTICK / self.yardstick
+            yield Row(f"advection in {element}", f"{taken:.0f} ns an unknown", scaled, "ns at Y = 68 ns", most)
+
     def size(self) -> Iterator[Row]:
         """Ten times the usual sizes, and a mesh of a million triangles."""
         for name, work, usual in (
@@ -160,6 +179,6 @@ BENCHMARKS: dict[str, Callable[[Suite], Iterator[Row]]] = {
     rows.__name__: rows
     for rows in (
         Suite.residual, Suite.step, Suite.closure, Suite.stage, Suite.matrix, Suite.startup,
-        Suite.case, Suite.ekman, Suite.threads, Suite.ranks, Suite.size,
+        Suite.case, Suite.ekman, Suite.threads, Suite.ranks, Suite.size, Suite.solvers, Suite.advection,
     )
 }  # fmt: skip

@@ -21,6 +21,8 @@ from .checks import (
 )
 
 OTHER_PAIRS = ("P0-P1", "P2DG-P2DG", "P2DG-P3")
+#: The H(div) pairs, with the orders of the best approximation of the elevation and of the velocity.
+COMPATIBLE_PAIRS = {"RT0-P0": (1, 1), "BDM1-P0": (1, 2), "RT1-P1DG": (2, 2), "BDM2-P1DG": (2, 3)}
 _NOISY = "The elevation follows this pair's noisy velocity."
 #: The orders that differ from the thesis, by case, pair and field.
 MISSES = {
@@ -106,11 +108,15 @@ def _periodic_wave() -> list[Check]:
 
 
 def _invariants() -> list[Check]:
-    return [check for pair in PAIRS + OTHER_PAIRS for check in drift_checks(invariants(pair, 200), 1e-12, f"{pair}: ")]
+    return [
+        check
+        for pair in (*PAIRS, *OTHER_PAIRS, *COMPATIBLE_PAIRS)
+        for check in drift_checks(invariants(pair, 200), 1e-12, f"{pair}: ")
+    ]
 
 
 CASES = [
     Verification("pairs", "The orders of five pairs on the eight flows of Comblen (2010)", _table, long=True),
     Verification("periodic-wave", "The wave on a periodic line", _periodic_wave),
-    Verification("pair-invariants", "Rest and budgets over a rough bed, for eight pairs", _invariants),
+    Verification("pair-invariants", "Rest and budgets over a rough bed, for twelve pairs", _invariants),
 ]
