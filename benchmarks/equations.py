@@ -69,7 +69,8 @@ def compare(problem: str, patience: float) -> None:
                 if not difference < TOLERANCE:
                     raise SystemExit(f"{package} differs from formlang by {difference:.1e} in {problem}.")
                 taken = f"{found['seconds'] * 1e9:7.1f} ns" if "advection" in problem else f"{found['seconds']:7.2f} s "
-                line = f"{taken}{found['seconds'] / own['seconds']:7.1f} x{found['peak']:7.2f} GB   difference {difference:.0e}"
+                ratio = found["seconds"] / own["seconds"]
+                line = f"{taken}{ratio:7.1f} x{found['peak']:7.2f} GB   difference {difference:.0e}"
             if size == PROBLEMS[problem][3]:
                 print(f"  {package:12}{line}", flush=True)
 

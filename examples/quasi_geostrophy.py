@@ -22,5 +22,5 @@ fl.TimeStepper(F, [q, psi], scheme="ssprk3", dt=0.02, time=t, bcs=fl.DirichletBC
 fl.plot(q, "quasi_geostrophy.png", title="A Rossby wave")
 
 error = fl.errornorm(exact, psi) / fl.norm(psi)
-print(f"After {float(2 * beta / squared * k / 2 / pi):.2f} periods the stream function errs by {error:.2%}.")
+print(f"At t = 2 the stream function errs by {error:.2%}.")
 assert error < 0.005 and abs(fl.assemble(q * dx) / total - 1) < 1e-13

@@ -130,7 +130,7 @@ def Dx(a: ExpressionLike, *axes: int) -> Expression:
 
 
 # A scalar expression is SymPy's own object, so the method has to be on its class.
-Operand.dx = sympy.Expr.dx = Dx  # type: ignore[method-assign]
+Operand.dx = sympy.Expr.dx = Dx  # type: ignore[assignment]
 
 
 def diff(a: ExpressionLike, variable: ExpressionLike) -> Expression:

@@ -64,6 +64,7 @@ OF_A_SPACE = {
     "sub": 'Give DirichletBC the Function, or one component of it: DirichletBC(u[0], 0, "west").',
     "dim dof_count node_count": "Write Function(space).values.size.",
 }
+OF_A_CONSTANT = {"values dat": "Write c.value."}
 OF_A_CONDITION = {"apply zero": "Write assemble(form, bcs=bc), or give it to solve."}
 NO_MIXED_SPACES = f"There are no mixed spaces. {_MIXED}"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -98,6 +98,9 @@ class Measure:
                 degree = self.degree or _default_degree(sources, region)
                 integrals.append(Integral(integrand, region, mesh, degree, self.tags, without))
         return Form(integrals)
+
+    def __add__(self, other: object) -> NoReturn:
+        raise FormError(f"measures do not add. Write {self.name}([first, second]) for two tags, or add the integrals.")
 
     def __repr__(self) -> str:
         return self.name

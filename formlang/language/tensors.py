@@ -157,6 +157,11 @@ class Operand(Expression, metaclass=_Unregistered):
         """() for a scalar, (n,) for a vector, (m, n) for a matrix."""
         return shape_of(self.symbolic)
 
+    @property
+    def T(self) -> Expression:
+        """The transpose."""
+        return from_array(to_array(self).T)
+
     def _sympy_(self) -> Any:
         if self.shape:
             raise _NotScalar(f"{describe(self)} is used where a scalar is needed. Index it, or use dot.")
@@ -172,11 +177,6 @@ class Tensor(Operand):
     @property
     def symbolic(self) -> Tensor:
         return self
-
-    @property
-    def T(self) -> Tensor:
-        """The transpose."""
-        return Tensor(self.entries.T)
 
     def __len__(self) -> int:
         return len(self.entries)

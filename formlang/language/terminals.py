@@ -11,6 +11,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from ..errors import FormError
+from .habits import OF_A_CONSTANT, explains_absence
 from .spaces import Domain, FunctionSpace, serials
 from .tensors import Expression, ExpressionLike, Operand, Sided, as_expression, restrict, to_array
 from .walk import bottom_up
@@ -159,6 +160,7 @@ def TrialFunction(space: Field | FunctionSpace) -> Argument:
     return _argument(space, False)
 
 
+@explains_absence(OF_A_CONSTANT)
 class Constant(Source):
     """A number, vector or matrix that can change without recompiling."""
 

@@ -136,7 +136,7 @@ class Assembler:
             None if out.space.shared_across or out.space.shared_along or out in self._call.inputs.slots else out
             for out in outs
         ]
-        for out, test, cells in zip(outs, self.tests, self.cellwise(direct)):
+        for out, cells in zip(outs, self.cellwise(direct)):
             if cells.space != out.space:
                 portion(out.space).put(portion(out.space).collect(cells._storage), out._storage)
                 out._unused, out.version = 0.0, out.version + 1

@@ -95,7 +95,7 @@ class DirichletBC:
         values = self._sample(Places(base.layout.slots[cells, None], points[faces], np.zeros(1, np.int64), np.zeros(1)))
         if shape_of(self._value):
             x, y = base.geometry.sides[cells, faces].T / base.geometry.lengths[cells, faces]
-            values = [y[:, None] * values[0] - x[:, None] * values[1]]
+            return (y[:, None] * values[0] - x[:, None] * values[1]) @ weights.T
         return values[0] @ weights.T
 
     def _faces(self, tag: Any) -> Bools:

@@ -280,7 +280,7 @@ class FluxNumbering(Numbering):
             parts[:, : 3 * element.on_face] /= np.repeat(
                 1 + (self.base.topology.partner[cells] >= 0), element.on_face, 1
             )
-        return np.bincount(self.horizontal[cells].ravel(), parts.ravel(), self.count)[:, None]
+        return np.bincount(self.horizontal[cells].ravel(), parts.ravel(), self.count).astype(float, copy=False)[:, None]
 
     def _to_cells(self, values: Floats, cells: Ints) -> Floats:
         element: Any = self.space.flux

@@ -56,7 +56,8 @@ class Transfer:
             for shift in (0, _INWARD)
         )
         parts = world().gather([self._in_source(each.reshape(len(each), -1).T) for each in (exact, inward)])
-        nodes = _Nodes(self._expression, *map(np.concatenate, zip(*parts)), source, self._outside)
+        everywhere, inside = map(np.concatenate, zip(*parts))
+        nodes = _Nodes(self._expression, everywhere, inside, source, self._outside)
         start = sum(len(part[0]) for part in parts[: world().rank])
         values = nodes().reshape(nodes.count, -1)[start : start + exact[0].size].T.reshape(-1, *exact.shape[1:])
         if not self._turns:

@@ -49,7 +49,10 @@ class Elimination:
         local, everyone = scaled.matrix.local, world()
         is_held = np.diff(local.indptr) > 0
         is_held[local.indices] = is_held[stack.owned] = True
-        holders, hollow = stack.with_ghosts(stack.reduced(1.0 * is_held)), stack.with_ghosts(1.0 * scaled.hollow) > 0
+        holders, hollow = (
+            stack.with_ghosts(stack.reduced(is_held.astype(float))),
+            stack.with_ghosts(scaled.hollow.astype(float)) > 0,
+        )
         kept, matrices = np.flatnonzero(is_held & (holders > 1)), _with_transpose(local)
         order, starts = fronts_of(stack, matrices, np.flatnonzero(is_held & (holders == 1)))
         self._own = Fronts(matrices, order, starts, kept, hollow)

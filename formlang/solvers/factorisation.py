@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Floats
 from ..runtime.profiling import timed
 from .elimination import Elimination
 from .scaling import Scaled, balance, equilibrate
-from .system import SystemMatrix, Unsolved, largest
+from .system import SystemMatrix, Unsolved, anywhere, largest
 
 # A symmetric ordering with diagonal pivots fills in several times less; partial pivoting is the safe way.
 SYMMETRIC_ORDER = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -34,6 +36,7 @@ class Refined:
         self._scaled, self._inverse, self._allowed = scaled, inverse, allowed
         #: Whether an answer was at round-off with no refinement, so that later ones need no check.
         self._trusted = False
+        self._constraints = scaled.matrix.magnitudes(scaled.hollow) if anywhere(scaled.hollow) else None
 
     def solve(self, side: Floats) -> Floats:
         """The solution."""
@@ -43,17 +46,30 @@ class Refined:
         solution = self._inverse(side)
         if self._trusted or not (size := largest(side)):
             return solution
-        last = float("inf")
+        last = np.full(2, np.inf)
         for refinements in range(_MOST_REFINEMENTS):
             residual = side - self._scaled.matrix @ solution
             error, scale = largest(residual), size + largest(solution)
-            if error <= _ROUNDING * scale or not error < last / 2:
-                self._trusted = not refinements and error <= 1e-10 * size and self._allowed == _FAILURE
+            left = np.array([error * (error > _ROUNDING * scale), self._broken_constraint(side, solution, residual)])
+            if not ((left > 0) & (left < last / 2)).any():
+                self._trusted = (
+                    not (refinements or self._constraints) and error <= 1e-10 * size and self._allowed == _FAILURE
+                )
                 break
-            solution, last = solution + self._inverse(residual), error
+            solution, last = solution + self._inverse(residual), np.where(left > 0, left, np.inf)
         if not error <= min(_FAILURE * size, self._allowed * scale):
             raise Unsolved
         return solution
+
+    def _broken_constraint(self, side: Floats, solution: Floats, residual: Floats) -> float:
+        """The largest residual of a row with no diagonal that is more than the rounding of its own terms.
+
+        Such a row conserves something, and its terms may be far smaller than the multipliers.
+        """
+        if not self._constraints:
+            return 0.0
+        terms = self._constraints @ np.abs(solution) + np.abs(side)
+        return largest(residual[self._scaled.hollow & (np.abs(residual) > 10 * _ROUNDING * terms)])
 
 
 def super_lu(matrix: SystemMatrix, options: dict[str, Any]) -> Refined:

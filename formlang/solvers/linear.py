@@ -14,7 +14,7 @@ from . import multigrid, two_level
 from .factorisation import PARTIAL_PIVOTING, SYMMETRIC_ORDER, Inverse, Refined, eliminated, super_lu
 from .petsc import Krylov, Options, chooses_preconditioner
 from .scaling import Scaled, balance, equilibrate
-from .system import Singular, SystemMatrix, Unsolved, largest
+from .system import Singular, SystemMatrix, Unsolved, anywhere, largest
 
 #: From so many unknowns on, nested dissection beats SciPy's LU; and an iteration beats both for one solve.
 _DISSECT_FROM, _ITERATE_FROM = 4_000, 30_000
@@ -155,9 +155,10 @@ class _Iterated:
         self._krylov, self._scaled, self.iterations = krylov, scaled, 0
 
     def solve(self, side: Floats) -> Floats:
-        solution = self._krylov.solve(side * self._scaled.rows)
+        matrix, rows, columns, hollow = self._scaled
+        solution = self._krylov.solve(side * rows)
         self.iterations = self._krylov.iterations
-        return solution * self._scaled.columns
+        return columns * (solution if anywhere(hollow) else multigrid.confirmed(matrix, side * rows, solution))
 
 
 class _Checked:

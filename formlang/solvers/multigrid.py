@@ -12,6 +12,8 @@ from .system import SystemMatrix, Unsolved, anywhere, largest
 MOST_ITERATIONS = 60
 #: The last level is solved directly.
 _COARSEST = 300
+#: No tolerance leaves this share of the side, and a side that does not suit a singular matrix leaves more.
+_FAILURE = 1e-2
 
 
 def definite(matrix: SystemMatrix) -> tuple[SystemMatrix, Floats]:
@@ -26,13 +28,21 @@ def definite(matrix: SystemMatrix) -> tuple[SystemMatrix, Floats]:
     return matrix.scaled(signs, np.ones(len(signs))) if anywhere(negative) else matrix, signs
 
 
+def confirmed(matrix: SystemMatrix, side: Floats, solution: Floats) -> Floats:
+    """The solution, if its true residual is small. On a singular matrix, the one that an iteration updates is not."""
+    scales = np.abs(matrix.diagonal()) ** -0.5
+    if not largest(scales * (side - matrix @ solution)) <= _FAILURE * largest(scales * side):
+        raise Unsolved
+    return solution
+
+
 class Multigrid:
     """Reduces the error in the energy norm by `tolerance`, or raises `Unsolved`."""
 
     def __init__(self, matrix: SystemMatrix, tolerance: float) -> None:
         import pyamg
 
-        positive, self._signs = definite(matrix)
+        self._system, (positive, self._signs) = matrix, definite(matrix)
         self._matrix, self._tolerance, self.iterations = positive.local, tolerance, 0
         # Only negative couplings are strong: those across an obtuse angle would mislead the coarsening.
         strength = ("classical", {"theta": 0.25, "norm": "min"})
@@ -45,7 +55,7 @@ class Multigrid:
         """The solution."""
         scale = 2.0 ** np.frexp(largest(side))[1]
         with timed("multigrid"):
-            return scale * self._conjugate_gradients(side * self._signs / scale)
+            return confirmed(self._system, side, scale * self._conjugate_gradients(side * self._signs / scale))
 
     def _conjugate_gradients(self, residual: Floats) -> Floats:
         solution, direction = np.zeros_like(residual), self._cycle(residual)

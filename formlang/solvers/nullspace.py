@@ -18,7 +18,7 @@ from ..mesh.topology import connected_labels
 from ..runtime.functions import Function
 from ..runtime.parallel import world
 from ..runtime.portions import portion
-from .system import Singular, SystemMatrix, anywhere, total
+from .system import Singular, Stack, SystemMatrix, anywhere, total
 
 #: A sum of entries that is this small beside their magnitudes is zero; and the same for one that took a solve.
 _CANCELS, _CANCELS_SOLVED = 1e-12, 1e-8
@@ -71,8 +71,11 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     along = np.broadcast_to(steps, (count, steps.shape[1]))[cells, :, None, None]
     along = along * (weights @ space.interval.tabulate(points) if space.interval else 1)
     masses = areas[cells, None, None, None] * mean_table(space.triangle, (0, 0), "cell").astype(float)[:, None] * along
-    sources = np.bincount(numbers.nodes_of(numbers.horizontal[cells]).ravel(), masses.ravel(), numbers.count)
-    sources, thickest = own.reduced(np.repeat(sources, numbers.width)), (steps**2).sum(-1).min() * bool(space.interval)
+    local = np.bincount(numbers.nodes_of(numbers.horizontal[cells]).ravel(), masses.ravel(), numbers.count)
+    sources, thickest = (
+        own.reduced(np.repeat(local, numbers.width).astype(float)),
+        (steps**2).sum(-1).min() * bool(space.interval),
+    )
     modes = []
     for basin in np.unique(basins):
         inside = np.flatnonzero(basins == basin)
@@ -186,22 +189,32 @@ class FloatingSystem:
 class UndeclaredConstants:
     """Finds the constants that a matrix leaves free though the user has not said so, and holds one node of each.
 
-    A side that does not suit them is `Singular`.
+    There may be one for each component and each connected part of the mesh. A side that does not suit them is `Singular`.
     """
 
     def __init__(self, matrix: SystemMatrix, factorise: Callable[[SystemMatrix], Any]) -> None:
         stack, sizes = matrix.stack, matrix.magnitudes()
-        #: The places of such unknowns in the stack, each with the positions of one free component.
+        #: The places of such unknowns in the stack, each with the positions of one free constant.
         self.floating: list[tuple[int, Ints]] = []
-        self._pinned = np.zeros(stack.size, bool)
+        self._pinned, (pieces, count) = np.zeros(stack.size, bool), _pieces(stack)
         for number, (space, part) in enumerate(zip(stack.spaces, stack.parts)):
             for component in range(0 if space.flux else space.width):
-                indices = np.arange(part.start + component, part.stop, space.width)
-                indices = indices[~matrix.fixed[indices]]
-                holders = np.flatnonzero(world().gather(len(indices)))
-                if len(holders) and _sums_vanish(matrix, sizes, indices, _CANCELS_UNASKED):
+                ones = np.zeros(stack.size)
+                ones[part][component :: space.width] = 1
+                ones[matrix.fixed] = 0
+                sums, terms = np.abs(matrix @ ones), sizes @ ones
+                # A row that does not cancel counts in full, so that far larger ones cannot hide it.
+                sums[part] = np.where(sums[part] > _CANCELS_SOLVED * terms[part], np.inf, sums[part])
+                by_piece = [
+                    [np.bincount(pieces[rows], each[rows], count) for rows in stack.parts]
+                    for each in (sums, terms, ones)
+                ]
+                left, sizes_there, held = world().sum(np.array(by_piece, float))
+                for piece in np.flatnonzero((left <= _CANCELS_UNASKED * sizes_there).all(0) & held.any(0)):
+                    indices = np.flatnonzero((ones > 0) & (pieces == piece))
+                    first_holder = np.flatnonzero(world().gather(len(indices)))[0]
                     self.floating.append((number, indices))
-                    self._pinned[indices[: int(world().rank == holders[0])]] = True
+                    self._pinned[indices[: int(world().rank == first_holder)]] = True
         self._matrix = matrix if self.floating else None
         self.regular = factorise(matrix.with_unit_rows(self._pinned))
 
@@ -216,6 +229,30 @@ class UndeclaredConstants:
             if not total(left[indices]) <= allowed:
                 raise Singular
         return solution
+
+
+def _pieces(stack: Stack) -> tuple[Ints, int]:
+    """For each value, the part of the mesh that it lies in, where parts share no vertex; and their number."""
+    base = stack.spaces[0].mesh.base
+
+    def of_cells() -> Ints:
+        from scipy.sparse import coo_array, csgraph
+
+        corners, count = base.topology.vertex_classes.astype(np.int32)[base.triangles], len(base.points)
+        links = coo_array(
+            (np.ones(2 * len(corners), bool), (np.repeat(corners[:, 0], 2), corners[:, 1:].ravel())), (count, count)
+        )
+        labels = csgraph.connected_components(links, directed=False)[1][corners[:, 0]]
+        return (np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels]
+
+    labels, parts = base.remember("pieces", of_cells), []
+    for each in stack.portions:
+        numbers, cells = each.numbers, each.numbers.layout.owned
+        columns = np.zeros(numbers.columns, np.int64)
+        if labels.any():
+            columns[numbers.horizontal[cells]] = labels[cells, None]
+        parts.append(np.repeat(columns, numbers.column_size * numbers.width)[: each.size])
+    return np.concatenate(parts), int(labels.max()) + 1
 
 
 def _sums_vanish(matrix: SystemMatrix, sizes: SystemMatrix, indices: Ints, share: float) -> bool:

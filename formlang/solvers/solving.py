@@ -39,8 +39,8 @@ class Solver:
     """A system F = 0 that is analysed, compiled and bound once. `solve()` uses the current values.
 
     Unknowns that need only others' results are solved in turn. `method` decides for those that couple across
-    columns: "sparse" (assembled), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is relative,
-    for Krylov and Newton iterations. The sparse Newton method also ends once no value changes by more than
+    columns: "sparse" (assembled), "krylov" (matrix-free, for discontinuous elements) or "auto". `tolerance` is
+    relative, for iterations. The sparse Newton method also ends once no value changes by more than
     `absolute_tolerance`. However it ends, the equations of each `conserved` unknown sum to zero. `nullspace` lists
     unknowns that are defined only up to a constant; one node of each keeps its value, and data that allow no
     solution are an error. `name` is the solver's in a profile.

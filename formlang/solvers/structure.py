@@ -44,7 +44,7 @@ def with_own_tests(form: Form, unknowns: Sequence[Function]) -> Form:
 class Structure:
     """`couplings` holds (equation's unknown, unknown, reach); `depends` is what the Jacobian's entries read.
 
-    `orders` holds (equation's unknown, unknown, the test's derivatives, the trial's, whether they are of one component).
+    `orders` holds (equation's unknown, unknown, the test's derivatives, the trial's, whether of one component).
     """
 
     jacobian: Form

@@ -120,9 +120,14 @@ class SystemMatrix:
         """The transpose."""
         return SystemMatrix(self.local.T, self.stack, self.fixed)
 
-    def magnitudes(self) -> SystemMatrix:
-        """The matrix of the entries' magnitudes."""
-        return self._with_entries(np.abs(self.local.data))
+    def magnitudes(self, rows: Bools | None = None) -> SystemMatrix:
+        """The matrix of the entries' magnitudes: in all rows, or in some."""
+        from scipy.sparse import diags
+
+        if rows is None:
+            return self._with_entries(np.abs(self.local.data))
+        chosen = diags(self.stack.with_ghosts(rows.astype(float)), format="csr")
+        return SystemMatrix(abs(chosen @ self.local), self.stack)
 
     def diagonal(self) -> Floats:
         """As a vector."""
@@ -141,7 +146,8 @@ class SystemMatrix:
 
         if not anywhere(fixed):
             return self
-        local = self.scaled(1.0 * ~fixed, 1.0 * ~fixed).local + diags(self.stack.padded(fixed), format="csr")
+        units = fixed.astype(float)
+        local = self.scaled(1 - units, 1 - units).local + diags(self.stack.padded(units), format="csr")
         return SystemMatrix(local, self.stack, self.fixed | fixed)
 
     def _with_entries(self, entries: Floats) -> SystemMatrix:

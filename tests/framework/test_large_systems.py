@@ -44,7 +44,6 @@ def helmholtz(mesh):
 
 SYSTEMS = {
     "stokes": lambda: stokes(distorted(24, 24)),
-    "stokes in odd units": lambda: stokes(fl.rectangle_mesh(40, 14, 4e5, 1e3), 1e-6, sign=-1e9),
     "discontinuous pressure": lambda: stokes(distorted(24, 24), pair=("P2", "P0")),
     "stokes on prisms": lambda: stokes(moving_prisms(distorted(7, 6), np.random.default_rng(0), "P1")),
     "mixed": lambda: mixed(fl.graded_disc_mesh(lambda x, y: 0.01 + 0.1 * np.hypot(x, y), 1)),
@@ -76,11 +75,20 @@ def test_elimination_agrees_with_scipy(name, monkeypatch):
 
 def test_static_pivots_serve_without_scipy(monkeypatch):
     monkeypatch.setattr(linalg, "splu", None)
-    for name in ("mixed", "mixed, stretched", "discontinuous pressure", "stokes in odd units"):
+    for name in ("mixed", "mixed, stretched", "discontinuous pressure"):
         form, unknowns = SYSTEMS[name]()
         walls = fl.DirichletBC(unknowns[0], 0, "on_boundary", without="east") if unknowns[0].name == "u" else ()
         fl.solve(form, unknowns, walls)
         assert fl.norm(unknowns[0]) > 0
+
+
+def test_units_do_not_matter():
+    found = []
+    for viscosity, sign in ((1, 1), (1e-6, -1e9), (1e21, 1e-9)):
+        form, (u, p) = stokes(fl.rectangle_mesh(40, 14, 4e5, 1e4), viscosity, sign=sign)
+        fl.solve(form, [u, p], fl.DirichletBC(u, 0, "on_boundary", without="east"))
+        found.append(viscosity * u.values)
+    assert np.ptp(found, axis=0).max() < 1e-9 * np.abs(found).max()
 
 
 @pytest.mark.parametrize("count", [6, 40])
@@ -99,6 +107,31 @@ def test_a_singular_system_is_named(count):
         form, (u, p) = stokes(fl.rectangle_mesh(count, count, 1, 1), pair=pair)
         with pytest.raises(fl.SolverError, match="singular"):
             fl.solve(form, [u, p], fl.DirichletBC(u, 0, "on_boundary"), nullspace=p)
+
+
+@pytest.mark.parametrize("count", [10, 130])
+def test_a_pond_with_no_outlet_is_named(count):
+    sea, pond = (fl.rectangle_mesh(count, count, 1, 1, origin=(x, 0)) for x in (0, 2))
+    mesh = fl.Mesh(np.r_[sea.points, pond.points], np.r_[sea.triangles, pond.triangles + len(sea.points)], sea.tags)
+    u, x = fl.Function(fl.FunctionSpace(mesh, "P1"), "u"), fl.SpatialCoordinate(mesh)[0]
+    form = laplace(u) + u * fl.TestFunction(u) * ds("west")
+    with pytest.raises(fl.SolverError, match="singular"):
+        fl.solve(form - fl.TestFunction(u) * dx, u)
+    with pytest.warns(UserWarning, match="only up to a constant"):
+        fl.solve(form - fl.cos(fl.pi * x) * fl.TestFunction(u) * dx(degree=6), u)
+    assert u.at([2, 0.5]) - u.at([3, 0.5]) == pytest.approx(2 / np.pi**2, rel=1e-2)
+
+
+@pytest.mark.parametrize("element", ["RT0", "BDM1"])
+def test_a_tight_layer_passes_all_that_enters(element):
+    x, n = fl.SpatialCoordinate(mesh := fl.rectangle_mesh(60, 60, 1000, 100))[0], fl.FacetNormal(mesh)
+    u, p = (fl.Function(fl.FunctionSpace(mesh, name)) for name in (element, "P0"))
+    v, q, resistance = fl.TestFunction(u), fl.TestFunction(p), fl.conditional(abs(x - 500) < 250, 1e16, 1e6)
+    form = (resistance * dot(u, v) - p * div(v) + div(u) * q) * dx + 1e5 * dot(v, n) * ds("west")
+    fl.solve(form, [u, p], fl.DirichletBC(u, 0, ["north", "south"]))
+    flows = [fl.assemble(u[0] * ds(side)) for side in ("west", "east")]
+    # Upstream, the head falls by 1e-10 of itself, so its rounding is a millionth of that fall.
+    assert flows == pytest.approx([1e7 / 500 / (1e16 + 1e6)] * 2, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("kind", ["regular", "shaken", "contrast", "floating"])

@@ -167,6 +167,7 @@ def test_any_shape_of_field(element, components):
         fl.TimeStepper(fl.inner(fl.Dt(u) - exact, v) * dx, u, scheme="heun", dt=0.5).advance(1)
     assert u.values.shape[1:] == u.shape == numbers.shape and fl.errornorm(exact, u) < 1e-13
     assert u.at([0.7, 0.2]) == pytest.approx(numbers / 2) and (copy.deepcopy(u).values == u.values).all()
+    assert fl.errornorm(exact.T, u.T) < 1e-13
     assert not u.interpolate(0).values.any()
 
 
@@ -258,6 +259,8 @@ def test_habits_are_told_what_to_write():
         (lambda: fl.solve(form, u, tolerence=1), "Did you mean 'tolerance'"),
         (lambda: fl.DirichletBC(space, 0, "west").apply(u), "bcs=bc"),
         (lambda: dx(metadata={"quadrature_degree": 4}), "degree=4"),
+        (lambda: ds("west") + ds("east"), "for two tags"),
+        (lambda: fl.Constant(1).values(), "c.value"),
         (lambda: fl.gt(u, 0), "a > b"),
         (lambda: u.dx(2), "no direction 2"),
         (lambda: fl.assemble(u * ds(1)), "'west'"),

@@ -73,3 +73,41 @@ def sea(triangles: int) -> ShallowWater:
     x, y = fl.SpatialCoordinate(model.base)
     model.elevation.interpolate(fl.sin(x / 1e4) * fl.cos(y / 1e4))
     return model
+
+
+def stirred_basin(columns: int = 8000) -> Baroclinic:
+    """A front in a closed basin of 40 x 25 km, over a bumpy bed, with a passive tracer beside the temperature."""
+    across = round((columns / 3.2) ** 0.5)
+    base = fl.rectangle_mesh(round(1.6 * across), across, 4e4, 2.5e4)
+    x, y = fl.SpatialCoordinate(base)
+    model = Baroclinic(
+        base,
+        depth=30 + 12 * fl.sin(x / 1300) * fl.cos(y / 900),
+        layers=LAYERS,
+        tracers=["T", "S"],
+        density=lambda T: -0.2 * (T - 10),
+        coriolis=1e-4,
+        quadratic_drag=2.5e-3,
+        vertical_viscosity=1e-3,
+    )
+    model.tracers["T"].interpolate(15 + 0.1 * fl.height(model.mesh) + 3 * fl.tanh((y - 12500) / 1500))
+    model.tracers["S"].interpolate(30 + x / 1e4)
+    return model
+
+
+def lock_exchange(length: int = 128) -> Baroclinic:
+    """Cold and warm water side by side in a channel of 64 x 2 km, on squares of 500 m, with a viscosity of 100."""
+    base = fl.rectangle_mesh(length, 4, 64e3, 2e3, origin=(-32e3, 0))
+    model = Baroclinic(
+        base,
+        depth=20,
+        layers=LAYERS,
+        tracers=["T"],
+        density=lambda T: -0.2 * (T - 5),
+        reference_density=1000,
+        viscosity=100,
+        vertical_viscosity=1e-4,
+    )
+    cells = fl.Function(fl.FunctionSpace(base, "P0")).interpolate(fl.sign(fl.SpatialCoordinate(base)[0]))
+    model.tracers["T"].interpolate(17.5 + 12.5 * cells)
+    return model

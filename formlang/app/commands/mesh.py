@@ -45,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         for tag, edges in mesh.tags.items()
     ]
     print(f"boundary: {(mesh.topology.partner < 0).sum():,} edges; tags: {', '.join(tagged) or 'none'}")
+    if mesh.regions:
+        print("regions:", ", ".join(f"{tag!r} ({len(cells):,} triangles)" for tag, cells in mesh.regions.items()))
     # A third of the inradius over the speed of a wave is about the limit of linear elements.
     limits, unit = 2 * geometry.areas / geometry.lengths.sum(1) / 3, "m over the wave speed"
     corners, name = np.repeat(np.sqrt(geometry.areas)[:, None], 3, 1), "size (m)"

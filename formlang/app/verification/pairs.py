@@ -99,6 +99,18 @@ def _table() -> list[Check]:
     ]
 
 
+def _compatible_table() -> list[Check]:
+    study = compare_pairs(list(PAIR_CASES), list(COMPATIBLE_PAIRS), resolutions=(10, 14, 20, 28), spectrum=False)
+    checks = []
+    for result in study.convergence:
+        for field, best in zip(("elevation", "velocity"), COMPATIBLE_PAIRS[result.pair]):
+            # The viscous stress of RT1 is of first order, and in Stokes flow it alone balances the elevation.
+            order = 1 if (result.case, result.pair, field) == ("stokes", "RT1-P1DG", "elevation") else best
+            title = f"{result.case}, {result.pair}: order of the {field}"
+            checks.append(Check(title, result.order(field), str(order), 0.9 * order, np.inf))
+    return checks
+
+
 def _periodic_wave() -> list[Check]:
     return [
         check
@@ -117,6 +129,7 @@ def _invariants() -> list[Check]:
 
 CASES = [
     Verification("pairs", "The orders of five pairs on the eight flows of Comblen (2010)", _table, long=True),
+    Verification("compatible-pairs", "The same for the four pairs in H(div)", _compatible_table, long=True),
     Verification("periodic-wave", "The wave on a periodic line", _periodic_wave),
     Verification("pair-invariants", "Rest and budgets over a rough bed, for twelve pairs", _invariants),
 ]

@@ -57,7 +57,7 @@ def _best_fans(mesh: RawMesh, points: Floats, cells: Ints) -> Ints:
 
 
 def sew_seam(mesh: RawMesh, points: Floats, triangles: Ints) -> Ints:
-    """Join the nodes of a global map that meet on the sphere: 360 degrees apart, or at a pole, where triangles collapse."""
+    """Join the nodes of a global map that meet on the sphere: 360 degrees apart, or at a pole. Cells may collapse."""
     from scipy.spatial import KDTree
 
     rim = np.unique(mesh.outline)
