@@ -189,7 +189,8 @@ class FloatingSystem:
 class UndeclaredConstants:
     """Finds the constants that a matrix leaves free though the user has not said so, and holds one node of each.
 
-    There may be one for each component and each connected part of the mesh. A side that does not suit them is `Singular`.
+    There may be one for each component and each connected part of the mesh. A side that does not suit them is
+    `Singular`.
     """
 
     def __init__(self, matrix: SystemMatrix, factorise: Callable[[SystemMatrix], Any]) -> None:

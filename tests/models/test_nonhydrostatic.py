@@ -9,6 +9,8 @@ import formlang as fl
 from formlang import models
 from formlang.app.verification import mixing, nonhydrostatic
 from formlang.app.verification.checks import budget_drifts
+from formlang.solvers.linear import LinearSystem
+from formlang.solvers.system import Stack, SystemMatrix
 from formlang.solvers.two_level import TwoLevelGMRES
 
 
@@ -88,10 +90,11 @@ def test_two_level_gmres_solves_a_saddle_point():
         + sea.pressure * fl.TestFunction(sea.pressure) * fl.ds_t
     )
     matrix = fl.assemble(fl.derivative(form, fields))
-    side, solver = np.cos(np.arange(matrix.shape[0])), TwoLevelGMRES(matrix, [f._numbering for f in fields], 1e-12)
+    system = SystemMatrix(matrix, Stack([field.space for field in fields]))
+    side, solver = np.cos(np.arange(matrix.shape[0])), TwoLevelGMRES(system, 1e-12, LinearSystem)
     expected = spsolve(matrix.tocsc(), side)
     assert np.abs(solver.solve(side) - expected).max() < 1e-8 * np.abs(expected).max()
-    assert solver._direct is None
+    assert 0 < solver.iterations < matrix.shape[0] / 20
 
 
 def test_one_wall_needs_no_list():
