@@ -31,7 +31,7 @@ def SpatialCoordinate(mesh: Domain) -> Expression:
 
 
 def height(mesh: Domain) -> Expression:
-    """The height z above the surface at rest."""
+    """The height z above the datum."""
     return _of_prisms(mesh, "height", "height" if getattr(mesh, "curved", False) else "z", "height")
 
 

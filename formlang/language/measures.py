@@ -122,10 +122,21 @@ def _default_degree(sources: list[Source], region: Region) -> tuple[int, int]:
     return 2 * horizontal + region.lateral, 2 * vertical + 1
 
 
+#: Over the cells. Call any measure to choose its tags, `without=` some, a `degree=` or a `domain=`.
 dx = Measure("dx", (Region.CELL,))
+#: Over the boundary. On prisms that is the walls, the surface and the bed; with tags, only those walls.
 ds = Measure("ds", (Region.WALL, Region.TOP, Region.BOTTOM))
+#: Over the interior facets, each once. With tags, only over those interior lines.
 dS = Measure("dS", (Region.SIDE, Region.LAYER))
-dS_v, dS_h, ds_v, ds_t, ds_b, dP = (
-    Measure(region.value, (region,))
-    for region in (Region.SIDE, Region.LAYER, Region.WALL, Region.TOP, Region.BOTTOM, Region.NODES)
-)
+#: Over the upright faces between columns of prisms.
+dS_v = Measure("dS_v", (Region.SIDE,))
+#: Over the faces between layers, where "+" is the lower prism.
+dS_h = Measure("dS_h", (Region.LAYER,))
+#: Over the upright boundary of a mesh of prisms.
+ds_v = Measure("ds_v", (Region.WALL,))
+#: Over the surface of a mesh of prisms.
+ds_t = Measure("ds_t", (Region.TOP,))
+#: Over the bed of a mesh of prisms.
+ds_b = Measure("ds_b", (Region.BOTTOM,))
+#: A plain sum over each cell's nodes.
+dP = Measure("dP", (Region.NODES,))

@@ -26,7 +26,9 @@ class Domain:
 
     name: str
     base: Domain
+    #: Whether the cells are prisms.
     extruded: bool
+    #: Whether the triangles lie on a curved surface.
     curved: bool
     projection: LocalProjection | None
     #: The fields that place a mesh of prisms: the depth of the bed and the elevation of the surface. If its layers vary
@@ -105,6 +107,7 @@ class FunctionSpace:
             )
         if not mesh.extruded and vertical is not None:
             raise FormError(f"vertical={vertical!r} needs prisms, and this mesh has triangles. Extrude it.")
+        #: The triangles or the prisms.
         self.mesh: Any = mesh
         #: That of a function's value at a point.
         self.shape = (2,) if self.flux else _shape_of(components, mesh)
@@ -113,6 +116,7 @@ class FunctionSpace:
         #: The nodal element in which each cell holds its polynomials.
         self.triangle = self.flux.holder if self.flux else TRIANGLE_ELEMENTS[element]
         self.interval: IntervalElement | None = INTERVAL_ELEMENTS[vertical] if vertical else None
+        #: That of the polynomials: `degree` along a layer, and `vertical_degree` across it, which is 0 on triangles.
         self.degree, self.vertical_degree = self.triangle.degree, self.interval.degree if self.interval else 0
         self.width = math.prod(self.shape)
         self.levels = self.interval.size if self.interval else 1

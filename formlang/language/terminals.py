@@ -29,7 +29,9 @@ class Source(Operand):
     """What a terminal stands for. `label` is unique, and sorts in order of creation."""
 
     def __init__(self, name: str, label: str, shape: tuple[int, ...], mesh: Domain | None) -> None:
+        #: The name stands in messages, in printed forms and in files.
         self.name, self.label, self._shape = name, label, shape
+        #: The mesh that it lies on.
         self.mesh: Any = mesh
 
     @cached_property
@@ -97,6 +99,7 @@ class Discrete(Source):
 
     def __init__(self, space: FunctionSpace, name: str, label: str) -> None:
         super().__init__(name, label, space.shape, space.mesh)
+        #: Its `FunctionSpace`.
         self.space = space
 
 
@@ -168,6 +171,7 @@ class Constant(Source):
         self._value = self._numbers(value)
         serial = next(serials)
         super().__init__(f"c{serial}" if name is None else str(name), f"{serial:0{_DIGITS}d}", self._value.shape, None)
+        #: Rises whenever the value changes.
         self.version = 0
         self._watchers: list[Callable[[Any], object]] = []
 

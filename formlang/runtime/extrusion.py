@@ -19,11 +19,12 @@ from .meshes import Mesh
 from .parallel import world
 from .pinching import Pinching
 
+#: A count; fractions from 0 (bed) to 1 (surface), in a list or as (interface, vertex); or a function of the depths.
 Layers = int | Sequence[float] | Floats | Callable[[Floats], Floats]
 
 
 class ExtrudedMesh(Domain, Travelling):
-    """Prisms over `base`. Layer k spans `fractions[k:k + 2]` of the way from -`depth` to `elevation`.
+    """Prisms over `base`. Of its `layers`, k spans `fractions[k:k + 2]` of the way from -`depth` to `elevation`.
 
     Changing `elevation` moves the mesh. If the layers vary by column, each row of `fractions` has a value a vertex.
     """

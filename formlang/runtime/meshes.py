@@ -66,12 +66,14 @@ class Mesh(Domain, Travelling):
             raise MeshError(f"projection takes that of another mesh, not {projection!r}. read_mesh projects a file.")
         self.base, self.name, self.projection, self.crs = self, name, projection, crs
         self.points = _numbers(points, "points", [(2,), (3,)])
+        #: Each triangle's three vertices, as they were given.
         self.triangles = self._vertices(triangles, "triangles", 3)
         if not len(self.triangles):
             raise MeshError(f"{name} has no triangles.")
         self.curved, self.periodic = self.points.shape[1] == 3, bool(periodic)
         self.topology = Topology(self.points, self.triangles, [self._vertices(p, "periodic", 2) for p in periodic])
         self.geometry = Geometry(self.points, self.topology)
+        #: The edges of each tag, as pairs of vertices.
         self.tags: dict[Tag, Ints] = {
             as_tags(tag)[0]: self._vertices(pairs, f"the edges tagged {tag!r}", 2)
             for tag, pairs in (boundary or {}).items()

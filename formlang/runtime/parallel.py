@@ -22,7 +22,9 @@ class World:
 
     def __init__(self, communicator: Any = None) -> None:
         self.communicator = communicator
+        #: The number of this process, from 0.
         self.rank: int = communicator.rank if communicator else 0
+        #: How many processes there are.
         self.size: int = communicator.size if communicator else 1
         self._threads = _threads_asked_for()
         self._cores = 1 if self.size > 1 else usable_cores()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass
 class Timing:
-    """What the calls of one kernel or solver took. Bytes count each array once a call."""
+    """The `calls` of one kernel or solver, and their `seconds`, `flops` and `bytes`, with each array once a call."""
 
     calls: int = 0
     seconds: float = 0.0

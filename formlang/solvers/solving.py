@@ -75,6 +75,7 @@ class Solver:
         self._plan, self._for_rates = _plan_of(linear_solver, petsc_options, _repeats), _for_rates
         if linear_solver or petsc_options is not None:
             method = "sparse" if method == "auto" else method
+        #: The Functions that it solves for.
         self.unknowns: list[Function] = as_fields(unknowns, "solve")
         self._bcs = as_conditions(bcs, self.unknowns)
         self._method, self._tolerance, self._name = method, tolerance, name

@@ -112,6 +112,7 @@ class NonHydrostatic(OceanModel):
             raise InputError('NonHydrostatic runs on a plane. Read the mesh with projection="local".')
         flow = Flow(base, self.gravity, self.reference_density, nonlinear, layers, depth, rigid_lid)
         self._take_flow(flow, 1, tracers, boundaries)
+        #: The pressure over the reference density: g eta plus the non-hydrostatic part.
         self.pressure, water = flow.pressure, self._take_density(density)
         given, equations, open_tags = self._coefficients, self.equations, list(self._boundaries)
         self._vertical_closures: list[Function] = []

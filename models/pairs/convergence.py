@@ -33,7 +33,7 @@ class Run:
 
 @dataclass
 class Convergence:
-    """The runs that gave an answer and, if one did not, what went wrong."""
+    """The runs of a `pair` on a `case` that gave an answer. If one did not, `finding` says what went wrong."""
 
     case: str
     pair: str

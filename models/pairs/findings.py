@@ -16,6 +16,7 @@ CSV_VERSION = 1
 class PairStudy:
     """What `compare_pairs` found. Printing it gives the tables."""
 
+    #: An entry for each case and pair.
     convergence: list[Convergence]
     spectra: list[Spectrum]
     accuracy: float
