@@ -1,3 +1,4 @@
+import importlib
 import json
 import math
 import re
@@ -90,3 +91,68 @@ def test_the_case_files_of_the_manual(tmp_path):
     assert main(["run", str(tmp_path / "case.toml"), "--out", str(tmp_path / "out")]) == 0
     last = (tmp_path / "out/stations.csv").read_text().splitlines()[-1].split(",")
     assert float(last[2]) == pytest.approx(0.5 * math.cos(2 * math.pi * 48 / 12.4206), abs=0.01)
+
+
+def test_every_page_is_in_the_readme():
+    """The site's navigation is made from that list."""
+    listed = re.findall(r"\]\((.*?\.md)\)", (ROOT / "README.md").read_text().partition("## Manual")[2])
+    assert sorted(listed) == sorted(page.relative_to(ROOT).as_posix() for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("model", schema.MODELS)
+def test_every_term_has_a_formula(model, capsys):
+    rows = re.findall(r"^\| (`.*?) \| .*(?:\$|As in)", (ROOT / f"docs/{model}.md").read_text(), re.MULTILINE)
+    assert main(["show", model]) == 0
+    terms = {line.removesuffix(" (implicit)") for line in capsys.readouterr().out.splitlines()}
+    assert len(terms) > 10 and terms - set(re.findall(r"`(.*?)`", " ".join(rows))) == set()
+
+
+def test_formulas_survive_markdown():
+    """GitHub takes escapes, emphasis, tags, links and a table's bars out of a formula before it sets it."""
+    texts = [re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.DOTALL) for page in PAGES]
+    formulas = [found[1] for text in texts for found in re.findall(r"(\$\$?)([^$]+)\1", text)]
+    assert len(formulas) > 100
+    assert [text for text in formulas if re.search(r"\\[^a-zA-Z]|[^a-zA-Z0-9]_|[*<|]|\]\(|\n[-+] ", text)] == []
+
+
+@pytest.fixture
+def entries(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/site")
+    return importlib.import_module("docstrings").public_entries()
+
+
+#: Attributes with no `#:` comment, which their class's docstring does not name either. Nothing may join them.
+UNDESCRIBED = {
+    *("IMEX.explicit", "Drying.mean_bed", "LocalStepper.unknowns", "TimeStepper.unknowns", "Model.base", "Model.steps"),
+    *("Cut.x", "Cut.y", "Cut.values", "Transports.forward", "Transports.backward", "Transports.tracers"),
+    *(
+        f"{model}.{name}"
+        for model in ("Baroclinic", "ShallowWater", "NonHydrostatic")
+        for name in ("base", "mesh", "equations", "steps", "gravity", "reference_density")
+    ),
+    *(f"{model}.{name}" for model in ("ShallowWater", "NonHydrostatic") for name in ("depth", "elevation", "tracers")),
+    "ShallowWater.velocity",
+}
+
+
+def test_every_public_name_has_a_docstring(entries):
+    """An attribute may be described by its class instead."""
+    lacking = {entry.name for entry in entries if not entry.text}
+    for entry in entries:
+        named = re.findall(r"\w+", " ".join(re.findall(r"`.*?`", entry.text)))
+        for member in entry.members:
+            if not (member.text or (member.name in named and not callable(member.value))):
+                lacking.add(f"{entry.name}.{member.name}")
+    assert sorted(lacking - UNDESCRIBED) == []
+
+
+def test_the_reference_has_every_public_name(entries):
+    """The released interface is the independent list."""
+    page, found = importlib.import_module("reference").reference(entries), set()
+    for depth, name, module in re.findall(r"^(:+)\{py:\w+\} (\w+).*\n(?::module: (.*))?", page, re.MULTILINE):
+        if depth == "::::":
+            owner = name
+        found.add(f"{module}.{name}" if depth == "::::" else f"{owner}.{name}")
+    released = set(re.findall(r"^\w+(?:\.\w+)+$", (ROOT / "tests/released/interface.txt").read_text(), re.MULTILINE))
+    released = {name for name in released if not name.startswith("case.")}
+    assert len(released) > 400 and sorted(released - found) == []
