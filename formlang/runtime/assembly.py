@@ -1,7 +1,7 @@
 """Forms into numbers, vectors and matrices, and expressions into nodal values."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -119,6 +119,21 @@ class Assembler:
             result.version += 1
             result._assembled = result.version
         return results
+
+    def _add_to(self, outs: Mapping[Argument, Function], kept: float) -> None:
+        """Add each test function's vector to `kept` times a Function in its broken space, unread by the form."""
+        written = self._vectors.tests
+        for test, out in outs.items():
+            if test in written:
+                self._call.bind("out", self._call.inputs.slots[test], out)
+            else:
+                out.assign_sum([(kept, out)])
+        if written:
+            self._call.parameters[len(self._call.kernel.facts["parameters"])] = kept
+            self._call(mode=bool(kept))
+        for out in outs.values():
+            out.version += 1
+            out._assembled = out.version
 
     def _values(self, test: Argument, cells: Function) -> np.ndarray:
         numbers = numbering(test.space)

@@ -64,30 +64,43 @@ class Bend(NamedTuple):
     change: float
     #: The size of the flow in each basin, to be remembered if the step is kept.
     sizes: Floats
+    #: The squared angle that would be left if the fast mode took sub-steps, where it can.
+    slow_squared_angle: float = math.inf
+
+
+class Held(NamedTuple):
+    """Fields in which a stepper keeps anyway the start of a step, and the stage that is sampled."""
+
+    starts: Mapping[Function, Function] = {}
+    samples: Mapping[Function, Function] = {}
+    #: For a fast mode that can take sub-steps: the second difference that the other terms give each unknown.
+    slow_bends: Mapping[Function, Function] = {}
 
 
 class BendMeter:
     """Measures each named field by its range. Every triangle counts alike, and each of the `basins` is judged alone.
 
-    `weights` multiply some fields' squares. `starts` holds fields in which the start of a step is kept anyway.
-    `others` are fields that a subclass measures.
+    `weights` multiply some fields' squares. `others` are fields that a subclass measures.
     """
 
     def __init__(
         self,
         sampling: Sampling,
         fields: Mapping[str, Function],
-        starts: Mapping[Function, Function],
+        held: Held,
         basins: Ints,
         weights: Mapping[Function, ExpressionLike] = {},
         others: Sequence[Function] = (),
     ) -> None:
         self._fields, self._basins, self._range = fields, basins, Constant(0.0, "range")
-        self._inner = {field: Function(field.space) for field in (*others, *fields.values())}
-        self._own_starts = {field: Function(field.space) for field in self._inner if field not in starts}
+        self._own_starts, self._inner = (
+            {field: Function(field.space) for field in (*others, *fields.values()) if field not in kept}
+            for kept in (held.starts, held.samples)
+        )
+        starts, samples = {**held.starts, **self._own_starts}, {**held.samples, **self._inner}
         time, miss = Constant(sampling.time), Constant(sampling.miss)
-        self.change = change = {f: f - {**starts, **self._own_starts}[f] for f in self._inner}
-        self.bend = {f: (change[f] - (change[f] - f + inside) / time) / miss for f, inside in self._inner.items()}
+        self.change = change = {f: f - starts[f] for f in (*others, *fields.values())}
+        self.bend = {f: (change[f] - (change[f] - f + samples[f]) / time) / miss for f in change}
         self._sums = {}
         for name, f in fields.items():
             size = self._range**2 + NOISE**2 * inner(f, f)
@@ -96,9 +109,9 @@ class BendMeter:
 
     @staticmethod
     def summing(values: Sequence[ExpressionLike], like: Function) -> Assembler:
-        """Three integrals for each column, over its area, with the measure that suits a field's square."""
+        """Some integrals for each column, over its area, with the measure that suits a field's square."""
         base, measure = like.mesh.base, dx(degree=2 * max(1, like.space.degree), domain=like.mesh)
-        test = TestFunction(FunctionSpace(base, "P0", components=3))
+        test = TestFunction(FunctionSpace(base, "P0", components=len(values)))
         return Assembler(dot(as_vector(values), test) / CellVolume(base) * measure, name="step error")
 
     def by_basin(self, sums: Assembler) -> Floats:

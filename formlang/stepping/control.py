@@ -20,12 +20,17 @@ from .tableaux import IMEX, Tableau
 
 #: A step is this share of the stability limit, and changes only when that share leaves the band.
 _STEP_SHARE, _STEP_BAND = 0.9, (0.6, 1.0)
-#: The same for the angle that the tolerance allows. A step that stays as it is keeps its matrix.
+#: The band of a model that keeps no matrix from step to step.
+_CLOSE_BAND = 0.88, 0.95
+#: The share of the angle that the tolerance allows, and its changes. A step that stays as it is keeps its matrix.
 _ANGLE_SHARE, _LEAST_GROWTH, _MOST_GROWTH, _MOST_SHRINKING = 0.8, 1.2, 2.0, 0.2
 #: The steps between two reviews while the model is calm, and its limit changes slowly.
 _CALM_STEPS = 10
 #: A step that changes the flow by more than this share is checked against the limit at its end too.
 _LARGE_CHANGE = 0.3
+#: Sub-steps of the fast mode make a step up to a third dearer. They start if it can then be so many times as long, and
+#: end under the second number.
+_SUB_STEP_GAIN, _SUB_STEP_LOSS = 1.5, 1.2
 _MOST_FAILURES, _MOST_TRIES = 5, 40
 #: A step has collapsed if it stays under this share of the run's longest for so many steps. One that starts a sea
 #: from rest regains it far sooner.
@@ -39,6 +44,7 @@ class Controlled(Protocol):
     equations: Equations
     scheme: Tableau | IMEX
     steps: int
+    jacobian_life: int
 
     @property
     def step_tolerance(self) -> float: ...
@@ -74,7 +80,9 @@ class StepControl:
     """Chooses, takes and judges a model's steps."""
 
     def __init__(self, model: Controlled) -> None:
-        self._model, self._sampling = model, sampling_of(model.scheme)
+        self._model = model
+        #: Whether the fast mode takes sub-steps; and the step that the last one's error would allow with them.
+        self.divides_fast_mode, self.wanted = False, 0.0
         #: The step that the limit and the error allow, and the one that was last taken.
         self._stable = self._accurate = self._last = 0.0
         #: Whether reviews can wait, and whether the flow hardly changes from one review to the next.
@@ -85,6 +93,7 @@ class StepControl:
 
     def rebuild(self) -> None:
         """Drop what was built for the model's last terms."""
+        self._sampling = sampling_of(self._model.scheme)
         self._meter: BendMeter | None = None
         self._forcing: ForcingWatch | None = None
 
@@ -92,13 +101,14 @@ class StepControl:
         """The numbers that the next steps depend on."""
         sizes = {f"size of the flow {basin}": float(size) for basin, size in enumerate(self._sizes)}
         steps = {"automatic step": self._stable, "accurate step": self._accurate, "last step": self._last}
-        return steps | {"calm": float(self._calm), "slow": float(self._slow)} | sizes
+        flags = {"calm": self._calm, "slow": self._slow, "sub-steps of the fast mode": self.divides_fast_mode}
+        return steps | {name: float(flag) for name, flag in flags.items()} | sizes
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take those numbers. A checkpoint of format 1 has only the first."""
         self._stable, self._accurate = numbers["automatic step"], numbers.get("accurate step", 0.0)
         self._last, self._calm = numbers.get("last step", 0.0), bool(numbers.get("calm"))
-        self._slow = bool(numbers.get("slow"))
+        self._slow, self.divides_fast_mode = bool(numbers.get("slow")), bool(numbers.get("sub-steps of the fast mode"))
         self._sizes = np.array([size for name, size in numbers.items() if name.startswith("size of the flow")] or [0.0])
 
     @property
@@ -129,7 +139,8 @@ class StepControl:
     def _review(self) -> None:
         model = self._model
         limit = model.stable_step()
-        if not (model.steps and _STEP_BAND[0] * limit <= self._stable <= _STEP_BAND[1] * limit):
+        least, most = _STEP_BAND if model.jacobian_life > 1 else _CLOSE_BAND
+        if not (model.steps and least * limit <= self._stable <= most * limit):
             self._stable = _STEP_SHARE * limit
         if not (model.steps and self._accurate):
             self._accurate = min(self._stable, model.step_times().first_step)
@@ -180,13 +191,24 @@ class StepControl:
         else:
             model.take_step(dt, lambda stage: meter.sample() if stage == inner else None)
         bend = meter.measure(self._sizes)
-        angle, name = max([(bend.squared_angle, bend.name), *model.splitting_angles()])
-        return bend._replace(squared_angle=angle, name=name)
+        splitting = model.splitting_angles()
+        angle, name = max([(bend.squared_angle, bend.name), *splitting])
+        # Sub-steps take the forcing as linear in time, and nothing else shows what that misses.
+        forced = self._forcing.squared_frequency * dt**2 if self._forcing else 0
+        slow = min(angle, max(bend.slow_squared_angle, forced, *(each for each, _ in splitting)))
+        return bend._replace(squared_angle=angle, name=name, slow_squared_angle=slow)
 
     def _judge(self, dt: float, bend: Bend) -> None:
         """Reject the step, or plan the next."""
         model = self._model
-        room = self._sampling.angle(model.step_tolerance) / max(math.sqrt(bend.squared_angle), 1e-9)
+        angle, was_divided = self._sampling.angle(model.step_tolerance), self.divides_fast_mode
+        plain, divided = (angle / max(math.sqrt(each), 1e-9) for each in (bend.squared_angle, bend.slow_squared_angle))
+        gain = min(divided, self._stable / dt / _ANGLE_SHARE) / max(plain, 1e-9)
+        self.divides_fast_mode = gain > (_SUB_STEP_LOSS if was_divided else _SUB_STEP_GAIN)
+        if self.divides_fast_mode and not was_divided and plain < 1:
+            raise _Rejected(dt * min(max(_ANGLE_SHARE * divided, _MOST_SHRINKING), 1))
+        room = divided if self.divides_fast_mode or (was_divided and plain < 1) else plain
+        self.wanted = dt * _ANGLE_SHARE * divided
         if room < 1 and not self._is_a_jump(dt, bend):
             self._refused, self._cause = (dt, bend), f"the {bend.name} changes faster and faster."
             raise _Rejected(dt * max(_ANGLE_SHARE * room, _MOST_SHRINKING))

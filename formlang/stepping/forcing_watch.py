@@ -18,6 +18,8 @@ from ..runtime.parallel import world
 _SMOOTH = 0.02
 #: They find a jump to 1/4,096 of the step.
 _BISECTIONS = 12
+#: Of a value, in what is computed from it.
+_ROUNDING = 1e-12
 _Watched = Constant | Function | Assembler
 
 
@@ -31,6 +33,8 @@ class ForcingWatch:
         self._residuals = [Assembler(term, name="forcing") for term in timed if term]
         self._formulas = [s for s in self._sources if isinstance(s, Function) and _is_formula_of(time, s)]
         self._has_formulas = bool(self._formulas or self._residuals)
+        #: The square of the highest frequency in the smooth forcing that was last looked at.
+        self.squared_frequency = 0.0
 
     def until_event(self, dt: float, interval: float, is_sampled: bool = False) -> float:
         """`dt`, or as much of it as has smooth forcing. At a jump that is a very short step across it.
@@ -71,7 +75,11 @@ class ForcingWatch:
             self._time.assign(now)
         # Until a source first changed, it had the value that it has again now.
         whole = {each: [_read(each)] * (count + 1 - len(values)) + values for each, values in series.items()}
-        return {each for each, values in whole.items() if not _is_parabola(values)}
+        shapes = {each: _shape(values) for each, values in whole.items()}
+        self.squared_frequency = (
+            max((turn for is_smooth, turn in shapes.values() if is_smooth), default=0) * (count / dt) ** 2
+        )
+        return {each for each, (is_smooth, _) in shapes.items() if not is_smooth}
 
 
 def _read(watched: _Watched) -> Floats:
@@ -87,12 +95,16 @@ def _is_formula_of(time: Constant, source: object) -> bool:
     return any(each is time or _is_formula_of(time, each) for each in inner)
 
 
-def _is_parabola(series: list[Floats]) -> bool:
+def _shape(series: list[Floats]) -> tuple[bool, float]:
+    """Whether it is near a parabola; and the squared angle between two of its values, were it a sine."""
     # A source at a point or on a boundary changes few of a field's values.
     changing = np.flatnonzero(np.logical_or.reduce([value != series[0] for value in series[1:]]))
     changes = np.array([np.ravel(value)[changing] for value in series]) - np.ravel(series[0])[changing]
     middle, last, shares = changes[len(series) // 2], changes[-1], np.linspace(0, 1, len(series))[:, None]
     parabola = shares * (4 * middle - last + shares * (2 * last - 4 * middle))
     sizes = [np.abs(values).max(initial=0) for values in (changes - parabola, changes, series[0])]
-    off, change, size = np.max(world().gather(sizes), axis=0)
-    return bool(off <= _SMOOTH * change + 1e-12 * size)
+    sizes += [np.abs(np.diff(changes, order, axis=0)).max(initial=0) for order in range(1, 5)]
+    off, change, size, first, second, third, fourth = np.max(world().gather(sizes), axis=0)
+    # Two more differences multiply a sine by that squared angle, at any phase.
+    turn = max(third + fourth - _ROUNDING * size, 0) / (first + second) if first else 0.0
+    return bool(off <= _SMOOTH * change + _ROUNDING * size), float(turn)

@@ -1,5 +1,7 @@
 """The part of a field that depends on the height alone, in each column of prisms."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..runtime.assembly import Interpolator
 from ..runtime.functions import Function
 from ..runtime.parallel import world
 from .patches import check_scalar
+from .splines import CubicBasis
 
 #: A basin's profile is fitted to at most so many triangles, and has so many cubic pieces.
 _SAMPLE, _PIECES = 400, 120
@@ -22,6 +25,8 @@ _SHALLOW = 1e-3
 _STRONGEST = 4
 #: Even a fit that is exact is smoothed as one with this relative error.
 _LEAST_MISFIT = 1e-6
+#: So many cells, or rows of a fit, are taken at once. That bounds the memory, and keeps the work in cache.
+_CELLS, _ROWS = 256, 2048
 
 
 class LevelPart:
@@ -30,16 +35,17 @@ class LevelPart:
     Such a function has no horizontal gradient, so the gradient of `field` is the error that sloping layers make in that
     of the scalar. The function is the sum of two. One is a spline for the whole basin, fitted to the curvature along
     the columns, which many depths sample densely, and scaled in each triangle. The other is the monotone cubic through
-    what is left at the triangle's deepest node. `basins` has a number for each triangle.
+    what is left at the triangle's deepest node. `basins` has a number for each triangle. With `in_place`, `field`
+    is the scalar itself, which saves memory.
     """
 
-    def __init__(self, scalar: Function, basins: Ints | None = None) -> None:
+    def __init__(self, scalar: Function, basins: Ints | None = None, *, in_place: bool = False) -> None:
         check_scalar(scalar, "LevelPart")
         space = scalar.space
         if not space.interval or space != space.broken() or not (space.degree and space.vertical_degree):
             raise FormError(f"LevelPart needs a discontinuous field of degree 1 or more on prisms, not one in {space}.")
-        self._scalar, self.field = scalar, Function(space, f"level part of {scalar.name}")
-        self._heights, layout = Interpolator(height(space.mesh), Function(space, "z")), space.mesh.base.layout
+        self._scalar, self.field = scalar, scalar if in_place else Function(space, f"level part of {scalar.name}")
+        self._heights, layout = Interpolator(height(space.mesh), self.field), space.mesh.base.layout
         basins = np.zeros(len(layout.slots), np.int64) if basins is None else np.asarray(basins)
         self._cells = layout.cells[: layout.owned_blocks * layout.lanes]
         self._basins, members = basins[self._cells], [np.flatnonzero(basins == basin) for basin in np.unique(basins)]
@@ -49,17 +55,15 @@ class LevelPart:
 
     def update(self) -> Function:
         """Take the scalar's current values. All processes call it."""
-        z, values = self._columns(self._heights()), self._columns(self._scalar)
+        values, z = self._columns(self._scalar), self._columns(self._heights())
         own = [array[self._sample] for array in (self._cells, self._basins, z, values)]
         cells, basins, *sampled = map(np.concatenate, zip(*world().gather(own)))
-        level, order = np.zeros_like(z), np.argsort(cells)
+        order, level, least = np.argsort(cells), np.zeros_like(z), _ALIKE * np.ptp(z)
         for basin in np.unique(self._basins):
-            taken, inside = order[basins[order] == basin], self._basins == basin
-            if profile := _basin_profile(*(array[taken].reshape(-1, z.shape[2]) for array in sampled)):
-                level[inside] = profile(z[inside])
-        level *= _strength(z, values, level)[:, None, None]
-        deepest = np.arange(len(z)), z[:, :, 0].argmin(1)
-        level += _monotone_cubic(z[deepest], (values - level)[deepest], z.reshape(len(z), -1)).reshape(z.shape)
+            taken, inside = order[basins[order] == basin], np.flatnonzero(self._basins == basin)
+            profile = _basin_profile(*(array[taken].reshape(-1, z.shape[2]) for array in sampled))
+            for some in np.split(inside, range(_CELLS, len(inside), _CELLS)):
+                level[some] = _level_part(z[some], values[some], profile(z[some]), least)
         numbers, storage = self.field._numbering, self.field._storage[0, : len(z) // self.field._storage.shape[-1]]
         nodes = (numbers.space.levels - 1) * np.arange(numbers.layers)[:, None] + np.arange(numbers.space.levels)
         storage[...] = level[:, :, nodes].reshape(len(storage), -1, z.shape[1], *nodes.shape).transpose(0, 3, 2, 4, 1)
@@ -75,24 +79,31 @@ class LevelPart:
         return np.concatenate([lower.reshape(*layers.shape[:2], -1), layers[:, :, -1, -1:]], 2)
 
 
-def _strength(z: Floats, values: Floats, level: Floats) -> Floats:
+def _level_part(z: Floats, values: Floats, profile: Floats, least: float) -> Floats:
+    """For arrays as (cell, node, height). A layer that is no thicker than `least` is missing."""
+    level, deepest = (
+        profile * _strength(z, values, profile, least)[:, None, None],
+        (np.arange(len(z)), z[:, :, 0].argmin(1)),
+    )
+    return level + _monotone_cubic(z[deepest], (values - level)[deepest], z.reshape(len(z), -1)).reshape(z.shape)
+
+
+def _strength(z: Floats, values: Floats, level: Floats, least: float) -> Floats:
     """The multiple of the basin's profile that bends most like each cell's values. It is zero in mixed water."""
     below, above = np.diff(z)[..., :-1], np.diff(z)[..., 1:]
-    real = np.minimum(below, above) > _ALIKE * np.ptp(z)
+    real = np.minimum(below, above) > least
     share = below / np.where(real, below + above, 1)
     own, basins = (real * (np.diff(a)[..., :-1] - share * (a[..., 2:] - a[..., :-2])) for a in (values, level))
     products, squares = (own * basins).sum((1, 2)), (basins**2).sum((1, 2))
     return np.divide(products, squares, out=np.ones(len(z)), where=squares > 0).clip(0, _STRONGEST)
 
 
-def _basin_profile(z: Floats, values: Floats) -> Any:
+def _basin_profile(z: Floats, values: Floats) -> Callable[[Floats], Floats]:
     """The spline whose values leave the line through their two neighbours in a (column, height) as the given do.
 
     That does not see what differs between columns by a constant or a slope. The worse the fit, the more it is smoothed,
     up to the scale of the layers.
     """
-    from scipy.interpolate import BSpline
-
     least, is_deep = _ALIKE * np.ptp(z), z[:, -1] - z[:, 0] > _SHALLOW * np.ptp(z, axis=1).max()
     z, values = z[is_deep], values[is_deep]
     columns, middles = np.nonzero((np.diff(z)[:, :-1] > least) & (np.diff(z)[:, 1:] > least))
@@ -101,22 +112,23 @@ def _basin_profile(z: Floats, values: Floats) -> Any:
     weights = np.stack([share - 1, np.ones_like(share), -share], 1)
     bends = (weights * known).sum(1)
     if not np.abs(bends).max(initial=0) > 1e-13 * np.abs(values).max() or np.ptp(z[:, 0]) <= least:
-        return None
+        return np.zeros_like
     breaks, layers = _breaks(z, least)
-    knots, within = np.r_[[breaks[0]] * 3, breaks, [breaks[-1]] * 3], triples.clip(breaks[0], breaks[-1])
-    rows: Any = sum(BSpline.design_matrix(within[:, k], knots, 3).multiply(weights[:, k : k + 1]) for k in range(3))
+    basis, within = CubicBasis(breaks), triples.clip(breaks[0], breaks[-1])
     # The normal equations would make rounding a million times larger.
-    reduced = np.linalg.qr(np.c_[rows.toarray(), bends], "r") / np.sqrt(len(bends))
-    centres, basis = (breaks[1:] + breaks[:-1]) / 2, np.eye(rows.shape[1])
-    spans = np.diff(centres) * _PIECES / layers
-    fourth = np.diff(BSpline(knots, basis, 3)(centres, 3), axis=0) / np.diff(centres)[:, None]
-    roughness, misfit = fourth * spans[:, None] ** 4 / np.sqrt(len(centres)), _LEAST_MISFIT
+    reduced: Any = np.zeros((0, basis.size + 1))
+    for some in np.split(np.arange(len(bends)), range(_ROWS, len(bends), _ROWS)):
+        rows = sum(basis.matrix(within[some, k]) * weights[some, k : k + 1] for k in range(3))
+        reduced = np.linalg.qr(np.r_[reduced, np.c_[rows, bends[some]] / np.sqrt(len(bends))], "r")
+    rows, side, gaps = reduced[:, :-1], reduced[:, -1], np.diff(breaks[1:] + breaks[:-1])[:, None] / 2
+    fourth, spans = np.diff(basis.third_derivatives(), axis=0) / gaps, gaps * _PIECES / layers
+    roughness, misfit = fourth * spans**4 / np.sqrt(_PIECES), _LEAST_MISFIT
     for _ in range(2):
         # The bends leave a straight line open, so both ends are held at zero.
-        system = np.r_[reduced[:, :-1], misfit * roughness, basis[[0, -1]]]
-        factors = np.linalg.lstsq(system, np.pad(reduced[:, -1], (0, len(roughness) + 2)), rcond=None)[0]
-        misfit = max(float(np.linalg.norm(rows @ factors - bends) / np.linalg.norm(bends)), _LEAST_MISFIT)
-    return BSpline(knots, factors, 3)
+        system = np.r_[rows, misfit * roughness, np.eye(basis.size)[[0, -1]]]
+        factors = np.linalg.lstsq(system, np.pad(side, (0, len(roughness) + 2)), rcond=None)[0]
+        misfit = max(float(np.linalg.norm(rows @ factors - side) / np.linalg.norm(side)), _LEAST_MISFIT)
+    return partial(basis.evaluate, factors)
 
 
 def _breaks(z: Floats, least: float) -> tuple[Floats, float]:

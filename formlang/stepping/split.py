@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..arrays import Floats
+from ..compiler.signature import Inputs
 from ..errors import FormError, listing
+from ..language.checks import form_mesh
 from ..language.forms import Form
 from ..language.labels import Mode, labelled
 from ..language.terminals import Constant
@@ -13,10 +15,12 @@ from ..runtime.boundary import DirichletBC
 from ..runtime.functions import Function
 from ..solvers.solving import Solver
 from ..solvers.structure import analyse, connected
-from .split_parts import ByContent, ByValue, FastMode, Tie, Weights, terms_of
+from .fast_mode import FastMode
+from .split_parts import ByChange, ByContent, ByValue, Tie, terms_of, titled
 from .stage_fields import Blend
 from .stages import AroundSolve, OnStage
 from .tableaux import IMEX
+from .tracks import Weights
 
 
 class _History:
@@ -39,6 +43,7 @@ class SplitStages:
     Slow unknowns that implicit terms couple are solved together. What an implicit term reads but cannot solve for, it
     takes with the weights of the explicit half. That is an unknown with no time derivative whose equation is explicit,
     or a slow unknown in a fast term. One that follows from the rate of a `Blend` is found after the fast solve.
+    With `in_pairs`, two unknowns whose terms are alike share each pass over the mesh, and any matrix.
     """
 
     def __init__(
@@ -50,6 +55,7 @@ class SplitStages:
         bcs: Sequence[DirichletBC],
         options: dict[str, Any],
         derive: Callable[[], object],
+        in_pairs: bool,
     ) -> None:
         self._derive = derive
         self._weights = weights = Weights(scheme)
@@ -58,7 +64,10 @@ class SplitStages:
         fast = _fast_unknowns(content, implicit, by_value)
         _check_values_can_be_stepped(content, [*fast, *by_value], bcs)
         self._by_value = [ByValue(u, starts[u], content, explicit, weights) for u in by_value]
-        self._by_content = [ByContent(u, content, explicit, weights) for u in starts if u not in (*fast, *by_value)]
+        kind = ByChange if weights.is_compact else ByContent
+        carried = [u for u in starts if u not in (*fast, *by_value)]
+        batches = _in_pairs(carried, content + rest) if in_pairs else [[u] for u in carried]
+        self._by_content = [kind(batch, content, explicit, weights) for batch in batches]
 
         constraints = {u: terms_of(rest, u) for u in unknowns_of(rest) if u not in starts}
         links = [
@@ -82,23 +91,38 @@ class SplitStages:
         self._seen: list[int] = []
 
         self._parts: list[ByValue | ByContent] = [*self._by_value, *self._by_content]
-        slow = {part.unknown: part.balance for part in self._parts}
+        slow = {u: balance for part in self._parts for u, balance in part.balances.items()}
         lagged = [u for u in diagnostic if not constraints[u].part(implicit=True)]
         self._lagged: list[_History] = []
         in_slow = self._lagging(terms_of(implicit, *slow), lagged)
         systems = {u: balance + weights.diagonal * terms_of(in_slow, u) for u, balance in slow.items()}
         systems |= {u: form for u, form in constraints.items() if u not in lagged}
+        options = dict(options)
         shared = {name: options.pop(name) for name in ("nullspace", "conserved") if name in options}
+        reads = {
+            u: [*form.sources, *(v for batch in batches if u in batch for v in batch)] for u, form in systems.items()
+        }
         self._slow = [
-            Solver(sum(map(systems.__getitem__, group), Form()), group, _on(group, bcs), name=_title(group), **shared)
-            for group in connected({u: form.sources for u, form in systems.items()})
+            Solver(
+                sum(map(systems.__getitem__, group), Form()),
+                group,
+                _on(group, bcs),
+                name=titled("implicit", group),
+                **shared,
+            )
+            for group in connected(reads)
         ]
         forms = content, explicit, self._lagging(terms_of(implicit, *fast), [*slow, *constraints])
-        self._fast = FastMode({u: starts[u] for u in fast}, forms, self._ties, weights, options) if fast else None
+        #: The fast unknowns, if there are any.
+        self.fast = FastMode({u: starts[u] for u in fast}, forms, self._ties, weights, options) if fast else None
         self._blends = {s: self._history_of(s, [*slow, *constraints]) for s in rest.sources if isinstance(s, Blend)}
         self._followed: dict[Blend, tuple[int, int]] = {}
-        self.solvers = [*([self._fast.solver] if self._fast else []), *self._slow]
+        self.solvers = [*([self.fast.solver] if self.fast else []), *self._slow]
         self.solvers += filter(None, [self._diagnostic, self._late_diagnostic])
+
+    def kept_stage(self, stage: int) -> dict[Function, Function]:
+        """The fields that still hold this stage of some unknowns once a step is over."""
+        return {part.unknown: part.rate for part in self._by_value if stage == self._weights.count - 1}
 
     def follow_ties(self) -> None:
         """Take each tied unknown from its slow one, if that has been set."""
@@ -107,7 +131,7 @@ class SplitStages:
 
     def splitting_angles(self, slow: Sequence[Function]) -> list[tuple[float, str]]:
         """For each tie of one of these unknowns."""
-        if not (fast := self._fast):
+        if not (fast := self.fast):
             return []
         ties = [tie for tie in self._ties if tie.slow.unknown in slow]
         return [
@@ -126,7 +150,7 @@ class SplitStages:
 
     def step(self, t: float, dt: float, time: Constant, on_stage: OnStage, around: AroundSolve) -> None:
         """Advance the unknowns."""
-        weights, fast = self._weights, self._fast
+        weights, fast = self._weights, self.fast
         weights.dt, times = dt, t + dt * weights.times
         for stage in range(1, weights.count + 1):
             self.diagnose()
@@ -146,18 +170,20 @@ class SplitStages:
             if self._late_diagnostic:
                 self._late_diagnostic.solve()
                 self._lag(stage, late=True)
-            for carried in self._by_content:
-                carried.force(stage - 1)
+            for batch in self._by_content:
+                batch.force(stage - 1)
             time.assign(times[stage])
             if fast:
                 fast.move()
             for unknown in self._parts:
-                unknown.track.predict(stage)
+                unknown.predict(stage)
             around(self._solve_slow)
             for tie in self._ties:
                 tie.settle()
             for solved in [*self._parts, *filter(None, [fast])] if stage < weights.count else ():
                 solved.deduce(stage)
+        if fast:
+            fast.finish()
         on_stage(weights.count)
 
     def _lag(self, stage: int, late: bool) -> None:
@@ -183,7 +209,7 @@ class SplitStages:
         return replace(form, {history.source: history.blend for history in histories}) if histories else form
 
     def _history_of(self, blend: Blend, slow: Sequence[Function]) -> _History:
-        fast, field = self._fast, blend.field
+        fast, field = self.fast, blend.field
         if not fast or field in slow or (blend.rate and field not in fast.rates):
             kind = "a fast unknown that is not tied" if blend.rate else "a fast unknown, or of data"
             raise FormError(f"a split step has no {blend.name!r}: it must be of {kind}.")
@@ -207,8 +233,13 @@ def _on(unknowns: Sequence[Function], bcs: Sequence[DirichletBC]) -> list[Dirich
     return [bc for bc in bcs if bc.unknown in unknowns]
 
 
-def _title(unknowns: Sequence[Function]) -> str:
-    return f"implicit {', '.join(unknown.name for unknown in unknowns)}"
+def _in_pairs(unknowns: Sequence[Function], form: Form) -> list[list[Function]]:
+    """Larger batches would gain little more, and each size needs kernels of its own."""
+    alike: dict[str, list[Function]] = {}
+    for unknown in unknowns:
+        terms = terms_of(form, unknown)
+        alike.setdefault(Inputs(form_mesh(terms), [terms]).digest, []).append(unknown)
+    return [group[first : first + 2] for group in alike.values() for first in range(0, len(group), 2)]
 
 
 def _fast_unknowns(content: Form, implicit: Form, by_value: Sequence[Function]) -> list[Function]:

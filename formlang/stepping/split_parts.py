@@ -1,22 +1,21 @@
-"""The three kinds of unknown in a split step: fast ones, and slow ones that are stepped by value or by content."""
+"""The slow unknowns of a split step, which are stepped by value or by content, and their ties to fast ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import sympy
 
 from ..errors import FormError
 from ..language.algebra import inner
 from ..language.forms import Form
 from ..language.measures import dP
-from ..language.tensors import ExpressionLike
+from ..language.tensors import Expression, ExpressionLike
 from ..language.terminals import Constant, TestFunction
 from ..language.transforms import equation, replace
 from ..runtime.assembly import Assembler
 from ..runtime.functions import Function
 from ..solvers.solving import Solver
-from .tableaux import IMEX
+from .tracks import Track, Weights
 
 #: About as many as the default tolerance gives. A step then errs by a tenth of its squared angle or less.
 _STEPS_A_RADIAN = 10
@@ -27,89 +26,116 @@ def terms_of(form: Form, *unknowns: Function) -> Form:
     return equation(form, [TestFunction(unknown) for unknown in unknowns])
 
 
+def titled(work: str, unknowns: Sequence[Function]) -> str:
+    """A kernel's name in a profile."""
+    return f"{work} {', '.join(unknown.name for unknown in unknowns)}"
+
+
 def moved(form: Form, unknown: Function, owner: Function, value: ExpressionLike | None = None) -> Form:
     """One unknown's terms as terms of the equation of `owner`, and with `value` in the unknown's place."""
     changes: dict[Any, Any] = {TestFunction(unknown): TestFunction(owner)}
     return replace(terms_of(form, unknown), changes if value is None else changes | {unknown: value})
 
 
-class Weights:
-    """A scheme's weights for the step in hand. Stage 0 is the start of the step, and stage `count` its end."""
-
-    def __init__(self, scheme: IMEX) -> None:
-        self.explicit, self.implicit, self.times = scheme.explicit.a, scheme.implicit.a, scheme.implicit.c
-        self.count, self.dt = len(self.times) - 1, 0.0
-        #: Row j blends implicit stages 1, 2, ... into what explicit stage j must use for the same sum; and back.
-        self.to_explicit = np.tril(np.linalg.solve(self.explicit[1:, :-1], self.implicit[1:, 1:]))
-        self.to_implicit = np.tril(np.linalg.inv(self.to_explicit))
-        #: What multiplies the implicit terms of the stage in hand.
-        self.diagonal = Constant(0.0, "dt a")
-
-
-class Track:
-    """The start value and the rates of one stepped quantity."""
-
-    def __init__(self, start: Function, weights: Weights) -> None:
-        self.start, self._weights = start, weights
-        #: All of a stage's value but its own implicit terms.
-        self.known = Function(start.space, f"known {start.name}")
-        self.explicit = [Function(start.space, f"rate of {start.name}") for _ in range(weights.count)]
-        #: Those that a later stage needs.
-        self.implicit = [Function(start.space) for _ in range(weights.count - 1)]
-
-    def predict(self, stage: int) -> None:
-        """Sum the earlier stages into `known`."""
-        weights = self._weights
-        explicit = zip(weights.dt * weights.explicit[stage, :stage], self.explicit)
-        implicit = zip(weights.dt * weights.implicit[stage, 1:stage], self.implicit)
-        self.known.assign_sum([(1, self.start), *explicit, *implicit])
-
-    def deduce(self, stage: int, solved: Function) -> None:
-        """Keep the implicit rate of a stage that is not the last."""
-        scale = 1 / float(self._weights.diagonal)
-        self.implicit[stage - 1].assign_sum([(scale, solved), (-scale, self.known)])
-
-
 class ByValue:
     """A slow unknown whose nodal values are stepped. One pass gives its explicit terms and the inverse mass."""
 
     def __init__(self, unknown: Function, start: Function, content: Form, explicit: Form, weights: Weights) -> None:
-        self.unknown, self.track = unknown, Track(start, weights)
-        # The solver writes the last stage's rate, and earlier stages keep a copy.
-        self.rate = rate = self.track.explicit[-1]
+        self.unknown, self._start, self._weights = unknown, start, weights
+        self._track = None if weights.is_compact else Track(start, weights)
+        #: All of a stage's value but its own implicit terms.
+        self.known = self._track.known if self._track else Function(unknown.space, f"known {unknown.name}")
+        #: The last explicit rate. Once a step has no more use for it, it takes the values of the stage before the last.
+        self.rate = rate = Function(unknown.space, f"rate of {unknown.name}")
         system = moved(content, unknown, rate, rate) + moved(explicit, unknown, rate)
         self._solver = Solver(system, rate, name=f"explicit {unknown.name}")
         #: The stage's equation, less its implicit terms.
-        self.balance = moved(content, unknown, unknown, unknown - self.track.known)
+        self.balances = {unknown: moved(content, unknown, unknown, unknown - self.known)}
 
     def force(self, stage: int) -> None:
         """Take the explicit rate of a stage."""
         self._solver.solve()
-        if self.track.explicit[stage] is not self.rate:
-            self.track.explicit[stage].assign(self.rate)
+        if self._track:
+            self._track.explicit[stage].assign(self.rate)
+
+    def predict(self, stage: int) -> None:
+        """Find `known` for a stage, while the unknown still has the last one."""
+        weights = self._weights
+        if self._track:
+            self._track.predict(stage)
+        else:
+            repeated, carried = weights.repeated(stage), weights.carried_over(stage)
+            older = (1 - repeated, self._start), (repeated - carried, self.known), (carried, self.unknown)
+            self.known.assign_sum([*older, (weights.newest(stage), self.rate)])
+        if stage == weights.count:
+            self.rate.assign(self.unknown)
 
     def deduce(self, stage: int) -> None:
-        """Keep the solved stage's implicit rate."""
-        self.track.deduce(stage, self.unknown)
+        """Keep what later stages need of the one that has been solved."""
+        if self._track:
+            self._track.deduce(stage, self.unknown)
 
 
 class ByContent:
-    """A slow unknown whose content is stepped, which conserves it on a moving mesh. It has the members of `ByValue`."""
+    """Slow unknowns whose content is stepped, which conserves it on a moving mesh. It has the methods of `ByValue`."""
 
-    def __init__(self, unknown: Function, content: Form, explicit: Form, weights: Weights) -> None:
-        self.unknown, content = unknown, terms_of(content, unknown)
-        self.track = Track(Function(unknown.space.broken(), f"content of {unknown.name}"), weights)
-        self._content = Assembler(content, name=f"content of {unknown.name}")
-        self._rate = Assembler(-terms_of(explicit, unknown), name=f"explicit {unknown.name}")
-        self.balance = content - inner(self.track.known, TestFunction(unknown)) * dP
+    def __init__(self, unknowns: Sequence[Function], content: Form, explicit: Form, weights: Weights) -> None:
+        self._weights = weights
+        self._starts = {TestFunction(u): Function(u.space.broken(), f"content of {u.name}") for u in unknowns}
+        self._content = Assembler(terms_of(content, *unknowns), name=titled("content of", unknowns))
+        self._rate = Assembler(-terms_of(explicit, *unknowns), name=titled("explicit", unknowns))
+        self.balances = {
+            u: terms_of(content, u) - inner(known, TestFunction(u)) * dP for u, known in zip(unknowns, self._prepare())
+        }
+
+    def _prepare(self) -> list[Expression]:
+        """Returns all of a stage's contents but their own implicit terms."""
+        self._tracks = {test: Track(start, self._weights) for test, start in self._starts.items()}
+        return [track.known for track in self._tracks.values()]
 
     def force(self, stage: int) -> None:
         if not stage:
-            self._content(self.track.start)
-        self._rate(self.track.explicit[stage])
+            self._content._add_to(self._starts, 0)
+        self._rate._add_to({test: track.explicit[stage] for test, track in self._tracks.items()}, 0)
+
+    def predict(self, stage: int) -> None:
+        for track in self._tracks.values():
+            track.predict(stage)
 
     def deduce(self, stage: int) -> None:
-        self.track.deduce(stage, self._content(self.track.implicit[stage - 1]))
+        self._content._add_to({test: track.implicit[stage - 1] for test, track in self._tracks.items()}, 0)
+        for track in self._tracks.values():
+            track.deduce(stage, track.implicit[stage - 1])
+
+
+class ByChange(ByContent):
+    """The same for a compact scheme. The kernels add their terms straight to the change of the content."""
+
+    def _prepare(self) -> list[Expression]:
+        #: Those changes, in this unit.
+        self._changes = {test: Function(start.space, "change") for test, start in self._starts.items()}
+        self._unit = Constant(1.0, "unit of the change")
+        started = sum((inner(start, test) * dP for test, start in self._starts.items()), Form())
+        self._gained = Assembler(self._content.form - started, name="gain of content")
+        return [start + self._unit * self._changes[test] for test, start in self._starts.items()]
+
+    def force(self, stage: int) -> None:
+        if not stage:
+            self._content._add_to(self._starts, 0)
+        self._add(self._rate, self._weights.newest(stage + 1), self._kept if stage else 0.0)
+
+    def predict(self, stage: int) -> None:
+        pass
+
+    def deduce(self, stage: int) -> None:
+        self._kept = self._weights.repeated(stage + 1)
+        if carried := self._weights.carried_over(stage + 1):
+            self._add(self._gained, carried, self._kept - carried)
+            self._kept = 1.0
+
+    def _add(self, terms: Assembler, weight: float, kept: float) -> None:
+        terms._add_to(self._changes, kept * float(self._unit) / weight)
+        self._unit.assign(weight)
 
 
 class Tie:
@@ -140,7 +166,7 @@ class Tie:
         drift = self.mean_of(0 * u, self.drift) - moved(stiff, u, self.drift)
         self.find_drift = Solver(drift, self.drift, name="mean of implicit terms").solve
         self._mean = Solver(self.mean_of(u, fast), fast, name=f"mean of {u.name}")
-        pulled: dict[Any, Any] = {u: slow.track.known - weights.diagonal * multiplier, fast: self._free}
+        pulled: dict[Any, Any] = {u: slow.known - weights.diagonal * multiplier, fast: self._free}
         self._multiplier = Solver(replace(self._constraint, pulled), multiplier, name="multiplier")
         self._seen = -1
 
@@ -186,74 +212,3 @@ def cancels(form: Form) -> bool:
         place = integral.mesh, integral.region, integral.tags, integral.without
         sums[place] = sums.get(place, 0) + integral.integrand
     return all(sympy.expand(total) == 0 for total in sums.values())
-
-
-class FastMode:
-    """The unknowns that each stage solves first. It solves copies, since they may move the slow unknowns' mesh.
-
-    One that is not tied is then recomputed from its fluxes, which conserves it at any tolerance of the solve.
-    """
-
-    def __init__(
-        self,
-        starts: Mapping[Function, Function],
-        forms: tuple[Form, Form, Form],
-        ties: Sequence[Tie],
-        weights: Weights,
-        options: Mapping[str, Any],
-    ) -> None:
-        content, explicit, implicit = forms
-        self._weights, tied = weights, {tie.fast: tie for tie in ties}
-        self.tracks = {u: Track(start, weights) for u, start in starts.items()}
-        self.solved = {u: Function(u.space, f"solved {u.name}") for u in starts}
-        #: The implicit rate of each unknown that is not tied, and the parts of each explicit rate.
-        self.rates = {u: Function(u.space, f"implicit rate of {u.name}") for u in starts if u not in tied}
-        self._parts = {u: [Function(u.space) for _ in range(1 + (u in tied))] for u in starts}
-        at_solution: dict[Any, Any] = dict(self.solved)
-        implicit = replace(terms_of(implicit, *starts), at_solution)
-        forcing, system, fluxes = Form(), Form(), Form()
-        for u, solved in self.solved.items():
-            own, change = self._parts[u][0], solved - self.tracks[u].known
-            forcing += moved(content, u, own, own) + moved(explicit, u, own)
-            if u in tied:
-                forcing += tied[u].mean_of(tied[u].slow.rate, self._parts[u][1])
-                change -= weights.diagonal * tied[u].drift
-            else:
-                fluxes += moved(content, u, self.rates[u], self.rates[u]) + moved(implicit, u, self.rates[u])
-            system += moved(content, u, solved, change) + weights.diagonal * moved(implicit, u, solved)
-        self._force = Solver(forcing, [part for parts in self._parts.values() for part in parts], name="fast forcing")
-        self.solver = Solver(system, list(self.solved.values()), **{"name": "fast mode", **options})
-        self._recompute = Solver(fluxes, list(self.rates.values()), name="fast fluxes") if self.rates else None
-
-    def force(self, stage: int) -> None:
-        """Take the explicit rates of a stage."""
-        self._force.solve()
-        for unknown, track in self.tracks.items():
-            track.explicit[stage].assign_sum((1, part) for part in self._parts[unknown])
-
-    def solve(self, stage: int) -> None:
-        """Solve a stage, from the line through the last one. The unknowns stay as they are."""
-        times = self._weights.times
-        stretch = times[stage] / times[stage - 1] if stage > 1 else 1.0
-        for unknown, track in self.tracks.items():
-            track.predict(stage)
-            self.solved[unknown].assign_sum([(stretch, unknown), (1 - stretch, track.start)])
-        self.solver.solve()
-        if self._recompute:
-            self._recompute.solve()
-
-    def move(self) -> None:
-        """Make the solved stage the state."""
-        for unknown, track in self.tracks.items():
-            if unknown in self.rates:
-                unknown.assign_sum([(1, track.known), (float(self._weights.diagonal), self.rates[unknown])])
-            else:
-                unknown.assign(self.solved[unknown])
-
-    def deduce(self, stage: int) -> None:
-        """Keep the solved stage's implicit rates."""
-        for unknown, track in self.tracks.items():
-            if unknown in self.rates:
-                track.implicit[stage - 1].assign(self.rates[unknown])
-            else:
-                track.deduce(stage, unknown)

@@ -1,8 +1,10 @@
 """Time stepping of any form that has time derivatives."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+from ..compiler.toolchain import NoCompiler
 from ..errors import FormError, SolverError, listing
 from ..language.checks import check_form
 from ..language.forms import Form, as_form
@@ -86,12 +88,25 @@ class TimeStepper(Clocked):
         """The solvers that the stages use, as in `Solver.methods`."""
         return [method for solver in self._stages.solvers for method in solver.methods]
 
-    def step(self, dt: float | None = None, *, on_stage: OnStage | None = None) -> None:
+    @property
+    def _split(self) -> SplitStages | None:
+        """The stages, if the step is split."""
+        return self._stages if isinstance(self._stages, SplitStages) else None
+
+    def step(
+        self, dt: float | None = None, *, on_stage: OnStage | None = None, fast_limit: float | None = None
+    ) -> None:
         """Take one step, of `self.dt` by default. If it fails, the unknowns and the time are as before it.
 
-        `on_stage(i)` is called while the unknowns hold the values of row i of the tableau.
+        `on_stage(i)` is called while the unknowns hold the values of row i of the tableau. With a `fast_limit`, the
+        implicit terms of a split step's fast unknowns take explicit sub-steps. It is the step that those terms would
+        allow Heun's scheme.
         """
         t, dt = self.t, self.dt if dt is None else check_step(dt)
+        if self._split and self._split.fast:
+            self._split.fast.divide(None if fast_limit is None else check_step(fast_limit))
+        elif fast_limit is not None:
+            raise FormError("fast_limit is for a split step, and this form has no `fast` time derivative.")
         if not self._reactions:
             return self._step(t, dt, on_stage or (lambda _: None))
         with restoring([*self.unknowns, self.time]):
@@ -101,15 +116,15 @@ class TimeStepper(Clocked):
 
     def diagnose(self) -> None:
         """Bring what follows from the state up to date: by `derive`, and in a split step the unknowns with no `Dt`."""
-        if isinstance(self._stages, SplitStages):
-            self._stages.follow_ties()
-            self._stages.diagnose()
+        if self._split:
+            self._split.follow_ties()
+            self._split.diagnose()
         else:
             self._derive()
 
     def splitting_angles(self, slow: Sequence[Function]) -> list[tuple[float, str]]:
         """What the last split step lost by lagging the implicit terms of these unknowns, as for `Tie.squared_angle`."""
-        return self._stages.splitting_angles(slow) if isinstance(self._stages, SplitStages) else []
+        return self._split.splitting_angles(slow) if self._split else []
 
     def undo(self, t: float) -> None:
         """Take back the last step, which started at `t`."""
@@ -135,7 +150,11 @@ class TimeStepper(Clocked):
         if is_split:
             if not (isinstance(scheme, IMEX) and scheme.can_split):
                 raise FormError("`fast` and `tendency` need an IMEX scheme that is built like 'ars222' and 'ars443'.")
-            return SplitStages(content, rest, self.starts, scheme, bcs, options, self._derive)
+            split = partial(SplitStages, content, rest, self.starts, scheme, bcs, options, self._derive)
+            try:
+                return split(in_pairs=True)
+            except NoCompiler:
+                return split(in_pairs=False)
         if blends := [source for source in rest.sources if isinstance(source, Blend)]:
             if any(blend.rate for blend in blends):
                 raise FormError(f"only a split step has {listing(blends)}. Label a time derivative as `fast`.")

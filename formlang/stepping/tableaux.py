@@ -69,6 +69,14 @@ def _lower(*rows: list[float], b: list[float] | None = None) -> Tableau:
 _GAMMA = 1 - 0.5**0.5
 _DELTA = 1 - 1 / (2 * _GAMMA)
 
+
+def _wide(first: float, second: float) -> IMEX:
+    """ARS(2,2,2) behind two short stages at these times, which smooth what decays fastest."""
+    older = (_GAMMA - 1 / 2) / (_GAMMA - second)
+    explicit = _lower([], [first], [0, second], [0, 0, _GAMMA], [0, 0, older, 1 - older])
+    return IMEX(explicit, _lower([], [0, first], [0, 0, second], [0, 0, 0, _GAMMA], [0, 0, 0, 1 - _GAMMA, _GAMMA]))
+
+
 # The ARS pairs are those of Ascher, Ruuth and Spiteri (1997). Two digits after "ssprk" are the stages and the order.
 SCHEMES: dict[str, Tableau | IMEX] = {
     "euler": _lower([], b=[1]),
@@ -81,6 +89,8 @@ SCHEMES: dict[str, Tableau | IMEX] = {
     "crank-nicolson": _lower([], [1 / 2, 1 / 2]),
     "dirk22": _lower([_GAMMA], [1 - _GAMMA, _GAMMA]),
     "ars222": IMEX(_lower([], [_GAMMA], [_DELTA, 1 - _DELTA]), _lower([], [0, _GAMMA], [0, 1 - _GAMMA, _GAMMA])),
+    # The times are from a search on the spectra of P1DG, for any mix of upwind advection and diffusion.
+    "wide4": _wide(0.055, 0.15),
     "ars443": IMEX(
         _lower([], [1 / 2], [11 / 18, 1 / 18], [5 / 6, -5 / 6, 1 / 2], [1 / 4, 7 / 4, 3 / 4, -7 / 4]),
         _lower([], [0, 1 / 2], [0, 1 / 6, 1 / 2], [0, -1 / 2, 1 / 2, 1 / 2], [0, 3 / 2, -3 / 2, 1 / 2, 1 / 2]),

@@ -21,6 +21,7 @@ from ... import (
     SolverError,
     TestFunction,
     as_expression,
+    as_scheme,
     dz,
     equation,
     explicit,
@@ -55,6 +56,7 @@ from .openings import Opening, Surroundings
 from .pressure import PressureError
 from .shore import Physics, Shore
 from .sources import Sources
+from .stages import WideStages
 from .turbulence import Turbulence
 from .upflow import AdaptiveUpflow
 
@@ -89,6 +91,7 @@ class Baroclinic(OceanModel):
     _openings: Sequence[Opening]
     _shore: Shore | None = None
     _upflow: AdaptiveUpflow | None = None
+    _wide: WideStages | None = None
     _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
 
     def __init__(
@@ -229,7 +232,12 @@ class Baroclinic(OceanModel):
             physics = Physics(rotation, sideways, None if is_zero(wind_stress) else wind, heads, drag, z0)
             self._shore = self.attach(Shore(self, flow, physics, self._openings, inputs))
         turning = Constant(not implicit_coriolis) * rotation
-        self._step_limit = terms.step_limit(flow, turning, drag, z0, rates, 1 - is_implicit)
+        self._has_own_waves = scheme in ("ars222", "wide4") and not (wetting_drying or implicit_coriolis)
+        if rates and scheme == "ars222" and not wetting_drying:
+            self._wide = self.attach(WideStages(self._cell_rates, self._wanted_step, lambda: self.steps))
+        is_wide = self._wide.is_on if self._wide else Constant(scheme == "wide4")
+        self._step_limit = terms.step_limit(flow, turning, drag, z0, rates, 1 - is_implicit, is_wide)
+        self._deepening = Interpolator(flow.column / flow.still_depth, Function(flow.elevation.space, "deepening"))
         self._step_limit.add_rate(inputs.step_rate)
         for opening in self._openings:
             if opening.kind != "flow" and water:
@@ -311,6 +319,9 @@ class Baroclinic(OceanModel):
 
     def prepare(self) -> None:
         if self._upflow and self._upflow.has_switched():
+            self.equations.version += 1
+        if self._wide and self.scheme is not (scheme := as_scheme(self._wide.scheme)):
+            self.scheme = scheme
             self.equations.version += 1
         super().prepare()
 
@@ -396,6 +407,17 @@ class Baroclinic(OceanModel):
 
     def _own_budgets(self) -> tuple[dict[str, Function], dict[str, Form]]:
         return (dict(self.tracers), {}) if self._shore else super()._own_budgets()
+
+    def _wanted_step(self) -> float | None:
+        return self._control.wanted if self._given_step is None else None
+
+    def _knows_fast_limit(self) -> bool:
+        """The limit is that of the model's own waves."""
+        tests = [TestFunction(field) for field in (self.elevation, self._flow.mean_velocity)]
+        return self._has_own_waves and not {*tests} & {*self._added_terms.part(implicit=True).tests}
+
+    def _fast_limit(self) -> float:
+        return self._wave_times.explicit_step / max(self._deepening().extremes()[1], 1) ** 0.5
 
     def _own_rate(self) -> float:
         return super()._own_rate() * (self._upflow.margin if self._upflow else 1)

@@ -38,7 +38,8 @@ class PressureError(Part):
             level.update()
             solver.solve()
             share = _SHARE if left == self._left else 1
-            self.field.assign_sum([(1 - share, self.field), (share, solver.unknowns[0])])
+            self.field.assign_sum([(1 - share, self.field), (share, self._flow.pressure_gradient)])
+            self._derive()
             self._steps.assign(0)
 
     def after_step(self, dt: float) -> None:
@@ -47,5 +48,6 @@ class PressureError(Part):
 
     @cached_property
     def _estimate(self) -> tuple[LevelPart, Solver]:
-        level, error = LevelPart(self._flow.density, self._basins), Function(self.field.space, "estimate")
+        """They borrow the fields of the density and of its gradient, which are then derived again."""
+        level, error = LevelPart(self._flow.density, self._basins, in_place=True), self._flow.pressure_gradient
         return level, Solver(hydrostatic_balance(error, level.field, self._flow.gravity, jumps=False), error)

@@ -11,6 +11,7 @@ from typing import Any
 
 from ... import (
     CellVolume,
+    Constant,
     Dt,
     Expression,
     FacetArea,
@@ -68,6 +69,10 @@ _LARGEST_TURN = 0.1
 VERTICAL_FACTOR = 1.5
 #: The flux of horizontal diffusion across sloping layers varies through the layer, and needs this much more penalty.
 _SLOPE_PENALTY = 3
+#: Under so many layers, the 2D mode is a fifth of a step that is `IMPLICIT_RATIO` times the limit of its waves.
+_LAYERS_A_RATIO = 10
+#: The scheme "wide4" takes so many times as much as "ars222": of advection, and of that and diffusion together.
+WIDE_REACH = 1.8, 3.8
 #: In m. It gives a roughness of zero a logarithm.
 _SMOOTHEST = 1e-30
 
@@ -368,21 +373,28 @@ def step_limit(
     roughness: Expression | None,
     diffusivities: Sequence[Expression],
     explicit_share: Expression,
+    is_wide: Expression,
 ) -> StepLimit:
     """The rates of the explicit terms above. The drag is implicit, but by a tangent that a step must not outrun.
 
-    `explicit_share` is one while vertical advection is explicit.
+    `explicit_share` is one while vertical advection is explicit. `is_wide` is one for the scheme "wide4".
     """
+    # The 2D mode costs the same under any layers, so with more of them it can take a longer step for the same share.
+    ratio = Constant(IMPLICIT_RATIO * max(1, flow.mesh.layers / _LAYERS_A_RATIO), "ratio to the waves' limit")
 
-    def signal(velocity: Expression, across_face: bool) -> Expression:
-        speed = flow.penalty_speed(sqrt(dot(velocity, velocity)), across_face)
-        return max_value(speed, flow.celerity / IMPLICIT_RATIO)
+    alone, together = (1 + (reach - 1) * is_wide for reach in WIDE_REACH)
 
-    limit, sides = StepLimit(flow), signal(avg(flow.fullness * flow.velocity), True)
+    def signal(normal: Expression, across_face: bool) -> Expression:
+        return max_value(flow.penalty_speed(normal, across_face), flow.celerity / ratio)
+
+    limit, carrier, n = StepLimit(flow), flow.fullness * flow.velocity, flow.normal
+    advection = signal(dot(avg(carrier), n("+")), True)
+    sides = advection / alone
     if diffusivities:
         largest = diffusivities[0] if len(diffusivities) == 1 else max_value(*diffusivities)
-        sides += flow.wet_face * DIFFUSIVE_FACTOR * lateral_penalty(flow.mesh, flow.degree, largest)
-    limit.add_signals(flow.degree, sides, signal(flow.fullness * flow.velocity, False))
+        mixing = flow.wet_face * DIFFUSIVE_FACTOR * lateral_penalty(flow.mesh, flow.degree, largest)
+        sides = max_value(sides, (advection + mixing) / together)
+    limit.add_signals(flow.degree, sides, signal(sqrt(dot(carrier, carrier)), False) / alone)
     limit.add_rate(absolute(coriolis) / _LARGEST_TURN)
     friction = drag.linear + drag.quadratic_rate(flow.velocity)
     if roughness is not None:
@@ -390,5 +402,5 @@ def step_limit(
     if not flow.dries:
         limit.form += -friction * limit.share * CellVolume(flow.mesh) / CellVolume(flow.mesh.base) * flow.upward * ds_b
     crossing = VERTICAL_FACTOR * advective_factor(flow.degree) * absolute(plus(flow.upflow)) * flow.upward("+")
-    limit.form += explicit_share * crossing * 2 * avg(limit.share) * dS_h(degree=(2, 1))
+    limit.form += explicit_share / alone * crossing * 2 * avg(limit.share) * dS_h(degree=(2, 1))
     return limit

@@ -23,6 +23,8 @@ class FlowBase:
     mesh: Any
     depth: Function
     velocity: Function
+    #: In a model whose step is split, the velocity of the fast mode.
+    mean_velocity: Function
     #: The surface that users read and set; and the unknown of the surface equation, which may stand for it.
     elevation: Function
     level: Function

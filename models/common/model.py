@@ -29,12 +29,14 @@ from ... import (
 from ...arrays import Floats, Ints
 from ...language.labels import split_reactions
 from ...language.transforms import unknowns_of
-from ...stepping.bends import BendMeter, Sampling
+from ...stepping.bends import BendMeter, Held, Sampling
 from ...stepping.clock import STEP_TOLERANCE as STEP_TOLERANCE
 from ...stepping.clock import Clocked, check_step, next_step
 from ...stepping.control import StepControl, SubStepControl
+from ...stepping.fast_mode import FastMode
 from ...stepping.rates import StepTimes, TermRate
 from ...stepping.reactions import Reactions
+from ...stepping.split import SplitStages
 from ...stepping.stages import OnStage as OnStage
 from .bounds import Bounds, without_transport
 from .keywords import positive
@@ -274,7 +276,8 @@ class Model(Clocked):
     def take_step(self, dt: float, on_stage: OnStage | None = None) -> None:
         """Advance the fields and the time by all terms but the reactions, or leave them as they were."""
         if isinstance(self._stepper, TimeStepper):
-            return self._stepper.step(dt, on_stage=on_stage)
+            is_divided = self._given_step is None and self._controls[0].divides_fast_mode and self._divisible_mode()
+            return self._stepper.step(dt, on_stage=on_stage, fast_limit=self._fast_limit() if is_divided else None)
         stepper = self._local_stepper()
         stepper.trusted = 1 / max(self._rates.get("rate of rounds", 0), _LEAST_RATE)
         stepper.step(dt)
@@ -289,7 +292,7 @@ class Model(Clocked):
 
     def bend_meter(self, sampling: Sampling) -> BendMeter:
         """What estimates the error of a step."""
-        return BendMeter(sampling, self._evolving, self._kept_starts(sampling), self._basins)
+        return BendMeter(sampling, self._evolving, self._held(sampling), self._basins)
 
     def splitting_angles(self) -> list[tuple[float, str]]:
         """The errors of the last attempt that no bend shows, each as a squared angle with what it is in."""
@@ -332,6 +335,14 @@ class Model(Clocked):
 
     def _own_rate(self) -> float:
         return 0.0
+
+    def _knows_fast_limit(self) -> bool:
+        """Whether `_fast_limit` holds for the implicit terms of the fast unknowns."""
+        return False
+
+    def _fast_limit(self) -> float:
+        """The step of Heun's scheme that they allow."""
+        raise NotImplementedError
 
     def _carriers(self) -> list[Function]:
         """The fields by which a term is known to carry an unknown."""
@@ -411,9 +422,23 @@ class Model(Clocked):
                 self.take_step(dt)
         return dt
 
-    def _kept_starts(self, sampling: Sampling) -> Mapping[Function, Function]:
+    def _held(self, sampling: Sampling) -> Held:
         """The stepper's starts are the step's, unless that is taken in halves."""
-        return {} if sampling.stage is None else self._stepper.starts
+        if sampling.stage is None:
+            return Held()
+        if not (split := self._split):
+            return Held(self._stepper.starts)
+        fast = self._divisible_mode()
+        return Held(self._stepper.starts, split.kept_stage(sampling.stage), fast.slow_bends if fast else {})
+
+    @property
+    def _split(self) -> SplitStages | None:
+        return self._stepper._split if isinstance(self._stepper, TimeStepper) else None
+
+    def _divisible_mode(self) -> FastMode | None:
+        """The fast mode, if it can take sub-steps."""
+        fast = self._split.fast if self._split else None
+        return fast if fast and self._knows_fast_limit() and fast.sub_steps else None
 
     @cached_property
     def _basins(self) -> Ints:

@@ -187,7 +187,7 @@ class OceanModel(Model):
         return self._wave_times
 
     def bend_meter(self, sampling: Sampling) -> BendMeter:
-        return FlowMeter(sampling, self._flow, self.tracers, self._evolving, self._kept_starts(sampling), self._basins)
+        return FlowMeter(sampling, self._flow, self.tracers, self._evolving, self._held(sampling), self._basins)
 
     def explain(self, cause: str | None) -> str:
         base, flow = self.base, self._flow

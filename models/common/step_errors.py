@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import Function, inner, max_value
 from ...arrays import Floats, Ints, ratio
-from ...stepping.bends import NOISE, Bend, BendMeter, Sampling, squared_angle
+from ...stepping.bends import NOISE, Bend, BendMeter, Held, Sampling, squared_angle
 from .flow import FlowBase
 
 #: The size of the flow is its recent peak, since it passes through zero. This forgets a peak in about two periods.
@@ -22,17 +22,25 @@ class FlowMeter(BendMeter):
         flow: FlowBase,
         tracers: Mapping[str, Function],
         others: Mapping[str, Function],
-        starts: Mapping[Function, Function],
+        held: Held,
         basins: Ints,
     ) -> None:
         u, eta, g, column = flow.velocity, flow.elevation, flow.gravity, max_value(flow.column, 0)
         weight = 1 if flow.mesh.extruded else column
         weights = dict.fromkeys(tracers.values(), weight * flow.wetness)
-        super().__init__(sampling, {**tracers, **others}, starts, basins, weights, [u, eta])
+        mean = flow.mean_velocity if held.slow_bends else None
+        super().__init__(sampling, {**tracers, **others}, held, basins, weights, [u, eta, *filter(None, [mean])])
         self._flow, bend, change = flow, self.bend, self.change
-        self._kinetic = self.summing([weight * inner(a, a) for a in (bend[u], change[u], u)], u)
-        self._surface = self.summing([g * bend[eta] ** 2, g * change[eta] ** 2, bend[eta]], eta)
-        self._water = self.summing([0, g * column**2, change[eta]], eta)
+        kinetic, surface = [bend[u], change[u], u], [g * bend[eta] ** 2, g * change[eta] ** 2, bend[eta]]
+        surface += [change[eta], g * column**2]
+        if mean:
+            # What is left if sub-steps follow the surface waves.
+            kinetic += [bend[u] - bend[mean] + held.slow_bends[mean], change[u] - change[mean]]
+            surface += [g * held.slow_bends[eta] ** 2]
+        self._kinetic, self._surface = (
+            self.summing([weight * inner(a, a) for a in kinetic], u),
+            self.summing(surface, eta),
+        )
 
     def start(self) -> None:
         self._flow.show_elevation()
@@ -44,11 +52,14 @@ class FlowMeter(BendMeter):
 
     def measure(self, sizes: Floats) -> Bend:
         self._flow.show_elevation()
-        kinetic, surface, water = (self.by_basin(sums) for sums in (self._kinetic, self._surface, self._water))
+        kinetic, surface = self.by_basin(self._kinetic), self.by_basin(self._surface)
         # A basin that rises as a whole holds no wave, and its filling shows in the velocity.
-        rising = float(self._flow.gravity) * np.array([surface[2], water[2]]) ** 2 / np.bincount(self._basins)
+        rising = float(self._flow.gravity) * surface[2:4] ** 2 / np.bincount(self._basins)
         bend, change = np.sqrt(kinetic[:2] + np.maximum(surface[:2] - rising, 0))
         sizes = np.maximum(np.sqrt(kinetic[2]), _FADING * sizes)
-        size, others = np.maximum(sizes, NOISE * np.sqrt(water[1])), super().measure(sizes)
+        size, others = np.maximum(sizes, NOISE * np.sqrt(surface[4])), super().measure(sizes)
         angle, name = max((squared_angle(bend, change, size), "flow"), (others.squared_angle, others.name))
-        return Bend(name, angle, float(ratio(change, size).max()), sizes)
+        slow = (
+            squared_angle(np.sqrt(kinetic[3] + surface[5]), np.sqrt(kinetic[4]), size) if len(kinetic) > 3 else np.inf
+        )
+        return Bend(name, angle, float(ratio(change, size).max()), sizes, max(slow, others.squared_angle))

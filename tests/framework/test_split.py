@@ -30,7 +30,7 @@ def oscillator(friction):
     return form, tie, [a, mean, force, u]
 
 
-@pytest.mark.parametrize("scheme", ["ars222", "ars443"])
+@pytest.mark.parametrize("scheme", ["ars222", "ars443", "wide4"])
 def test_tied_modes_converge_at_second_order(scheme):
     rates = np.array([[0, -0.5, -0.5, 0], [1, -2, 0, 1], [1, 0, 0, 1], [0, 0, 0, 0]])
     exact, errors = expm(2 * rates) @ [1, 0.5, 0.5, 1], []
@@ -43,13 +43,48 @@ def test_tied_modes_converge_at_second_order(scheme):
     assert errors[1] < 5e-4 and np.log2(errors[0] / errors[1]) > 1.9
 
 
+@pytest.mark.parametrize("scheme", ["ars222", "wide4"])
+def test_sub_steps_follow_a_fast_wave_that_a_step_cannot(scheme):
+    """a' = -40 U and u' = 40 a - friction u + 1. A step is a third of the period, so an implicit one loses it."""
+
+    def exact(friction):
+        return (expm(np.array([[0, -40, 0], [40, -friction, 1], [0, 0, 0]])) @ [1, 0, 1])[:2]
+
+    def error(friction, fast_limit):
+        form, tie, (a, mean, _, u) = parts = oscillator(0)
+        form += fl.implicit(39 * (mean * fl.TestFunction(a) - a * fl.TestFunction(mean)) * fl.dx)
+        form += tie + fl.Constant(friction) * u * fl.TestFunction(u) * fl.dx
+        stepper, _ = fl.TimeStepper(form, parts[2], scheme=scheme, dt=0.05), a.interpolate(1)
+        for _ in range(20):
+            stepper.step(fast_limit=fast_limit)
+        return np.linalg.norm(np.r_[a.values[0], mean.values[0]] - exact(friction))
+
+    assert (
+        error(0, 2e-4) == pytest.approx(error(0, 4e-4) / 4, rel=0.1) and error(0, 2e-4) < 1e-3 and error(0, None) > 0.5
+    )
+    # A slow term acts only on the wave's mean over each step.
+    assert error(0.2, 5e-4) < np.linalg.norm(exact(0.2) - exact(0)) / 2
+
+
+def test_sub_steps_are_refused_where_they_do_not_hold():
+    form, tie, (a, *_) = parts = oscillator(0)
+    for scheme, extra in (("ars443", 0 * a), ("ars222", a**3)):
+        stepper = fl.TimeStepper(
+            form + tie + fl.implicit((a + extra) * fl.TestFunction(a) * fl.dx), parts[2], scheme=scheme, dt=1
+        )
+        with pytest.raises(fl.FormError, match="sub-steps need"):
+            stepper.step(fast_limit=0.1)
+    with pytest.raises(fl.FormError, match="no `fast` time derivative"):
+        fl.TimeStepper((fl.Dt(a) + a) * fl.TestFunction(a) * fl.dx, a, scheme="ars222", dt=1).step(fast_limit=0.1)
+
+
 def test_a_very_stiff_slow_term_leaves_the_fast_mode_stable():
     form, tie, unknowns = oscillator(1e8)
     fl.TimeStepper(form + tie, unknowns, scheme="ars222", dt=3).advance(900)
     assert unknowns[0].values == pytest.approx(-1, abs=1e-3)
 
 
-@pytest.mark.parametrize("scheme", ["ars222", "ars443"])
+@pytest.mark.parametrize("scheme", ["ars222", "ars443", "wide4"])
 def test_what_a_blend_carries_stays_uniform_on_the_mesh_that_it_moves(scheme):
     def drift(source_of):
         height, space = columns()

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from ... import Assembler, Function, FunctionSpace, Tableau, assemble, profile, world
-from ...models import pacanowski_philander
+from ...models import Baroclinic, pacanowski_philander
 from ...models.common.length_scale import TURBULENCE
 from ...runtime.machine import peak_bandwidth, peak_flops
+from ..verification.checks import budget_drifts
 from ..verification.nonhydrostatic import stratified_column
 from . import equations, workloads
 
@@ -134,6 +135,31 @@ def ekman(steps: int) -> Result:
     return {"seconds": time.perf_counter() - start}
 
 
+def _whole_run(model: Baroclinic, end: float) -> Result:
+    """From its first step, which builds the solvers. A tiny copy of the model has compiled the kernels."""
+    start = time.perf_counter()
+    with profile() as timings:
+        model.advance(end)
+    kernels = {name: dataclasses.asdict(timing) for name, timing in timings.items()}
+    cells = len(model.base.triangles) * model.mesh.layers * model.steps
+    return {"seconds": time.perf_counter() - start, "steps": model.steps, "cells": cells, "kernels": kernels}
+
+
+def hour(triangles: int) -> Result:
+    """A model hour of a front over a bumpy bed."""
+    workloads.stirred_basin(16).step()
+    return _whole_run(workloads.stirred_basin(triangles), 3600)
+
+
+def lock(length: int) -> Result:
+    """17 hours of a viscous lock exchange; the way of each front over that of theory, and the drift of the heat."""
+    workloads.lock_exchange(4).step()
+    model, end = workloads.lock_exchange(length), 17 * 3600
+    start = model.budgets()
+    result = _whole_run(model, end)
+    return result | {"fronts": workloads.front_speeds(model), "drift": budget_drifts(model, start)["T"]}
+
+
 def mesh(triangles: int) -> Result:
     """From arrays to a mesh that kernels can run on."""
     start = time.perf_counter()
@@ -161,7 +187,7 @@ def advection(element: str, side: int) -> Result:
 MEASUREMENTS: dict[str, Callable[[int], Result]] = {
     **{
         work.__name__: work
-        for work in (machine, residual, step, closures, stage, matrix, new_form, first_step, ekman, mesh)
+        for work in (machine, residual, step, closures, stage, matrix, new_form, first_step, ekman, mesh, hour, lock)
     },
     "poisson": partial(_solved, equations.poisson),
     "stokes": partial(_solved, equations.stokes),

@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -81,10 +81,25 @@ class Suite:
     def step(self) -> Iterator[Row]:
         """A step of SLIM on 8,000 x 20 prisms, and the peak memory of its whole process."""
         result = measure("step", _STEP)
-        yield self._per_cell("3D step", result, "prism", 20)
+        yield self._per_cell("3D step", result, "prism", 11)
         yield Row(
-            "3D memory", f"{result['bytes'] * result['cells'] / 1e6:.0f} MB", result["bytes"] / 1e3, "kB a prism", 2
+            "3D memory", f"{result['bytes'] * result['cells'] / 1e6:.0f} MB", result["bytes"] / 1e3, "kB a prism", 1.3
         )
+
+    def _whole_run(self, work: str, result: Any, most: float) -> Row:
+        row = self._in_seconds(work, result["seconds"], most)
+        figure = f"{row.figure}, {result['steps']} steps"
+        return replace(row, figure=figure, kernels=result["kernels"], cells=result["cells"])
+
+    def hour(self) -> Iterator[Row]:
+        """A model hour of SLIM with two tracers on 8,000 x 20 prisms, at the automatic step."""
+        yield self._whole_run("model hour in 3D", measure("hour", _STEP), 5)
+
+    def lock(self) -> Iterator[Row]:
+        """The lock exchange on 128 x 4 squares x 20 layers, with a viscosity of 100 m2/s."""
+        yield self._whole_run("lock exchange", result := measure("lock", 128), 20)
+        yield Row("its fronts, over theory", " and ".join(f"{speed:.2f}" for speed in result["fronts"]))
+        yield Row("its drift of heat", f"{result['drift']:.0e}")
 
     def closure(self) -> Iterator[Row]:
         """What each turbulence closure adds to that step, with two tracers."""
@@ -118,7 +133,7 @@ class Suite:
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             _run([sys.executable, "-m", "formlang", "run", "--out", f"{folder}/run", str(self._case)])
-            yield self._in_seconds(self._case.name, time.perf_counter() - start, 90)
+            yield self._in_seconds(self._case.name, time.perf_counter() - start, 35)
 
     def ekman(self) -> Iterator[Row]:
         """The non-hydrostatic model on HELIKE's Ekman layer."""
@@ -180,5 +195,6 @@ BENCHMARKS: dict[str, Callable[[Suite], Iterator[Row]]] = {
     for rows in (
         Suite.residual, Suite.step, Suite.closure, Suite.stage, Suite.matrix, Suite.startup,
         Suite.case, Suite.ekman, Suite.threads, Suite.ranks, Suite.size, Suite.solvers, Suite.advection,
+        Suite.hour, Suite.lock,
     )
 }  # fmt: skip

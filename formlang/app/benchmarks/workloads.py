@@ -111,3 +111,12 @@ def lock_exchange(length: int = 128) -> Baroclinic:
     cells = fl.Function(fl.FunctionSpace(base, "P0")).interpolate(fl.sign(fl.SpatialCoordinate(base)[0]))
     model.tracers["T"].interpolate(17.5 + 12.5 * cells)
     return model
+
+
+def front_speeds(model: Baroclinic) -> list[float]:
+    """The mean speeds of that exchange's fronts, on the bed and at the surface, over sqrt(g' H) / 2."""
+    x, theory = np.arange(25, 32e3, 50), (float(model.gravity) * 5 / 1000 * 20) ** 0.5 / 2
+    bed, surface = (
+        model.tracers["T"].at(np.c_[way * x, 0 * x + 1100, 0 * x + z]) for way, z in ((1, -19.9), (-1, -0.1))
+    )
+    return [float(x[passed].max() / model.t / theory) for passed in (bed < 17.5, surface > 17.5)]
