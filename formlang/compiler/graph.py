@@ -80,6 +80,8 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: dict[Hashable, Node] = {}
+        #: Nodes that are known never to vanish, and so cancel against their reciprocals.
+        self.nonzero: set[Node] = set()
         self.zero, self.one = self.literal(0.0), self.literal(1.0)
 
     def node(self, op: str, args: tuple[Node, ...], value: Any = None) -> Node:
@@ -136,9 +138,19 @@ class Graph:
             result = self.literal(2 * a.value) * b.args[0]
         elif b.op == "mul" and max(a.level, b.args[0].level) < b.level:
             result = (a * b.args[0]) * b.args[1]
+        elif a.level == b.level == Level.LAYER and (self._outer(a) or self._outer(b)):
+            (first, a), (second, b) = (node.args if self._outer(node) else (self.one, node) for node in (a, b))
+            result = (first * second) * (a * b)
+        elif b.op == "reciprocal" and b.args[0] is a and a in self.nonzero:
+            result = self.one
         else:
             result = self.node("mul", (a, b))
         return result if sign == other_sign else -result
+
+    @staticmethod
+    def _outer(node: Node) -> bool:
+        """Whether it is a product with a factor from an outer loop."""
+        return node.op == "mul" and node.args[0].level < node.level
 
     def total(self, terms: Iterable[Node]) -> Node:
         """A sum, from its most hoistable terms on."""

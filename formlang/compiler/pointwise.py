@@ -230,7 +230,9 @@ class Point:
         return self.graph.leaf(Vertical("fraction", 0), Level.LAYER)
 
     def _step(self, side: int) -> Node:
-        return self.graph.leaf(Vertical("step", side if self.region is Region.LAYER else 0), Level.LAYER)
+        step = self.graph.leaf(Vertical("step", side if self.region is Region.LAYER else 0), Level.LAYER)
+        self.graph.nonzero.add(step)
+        return step
 
     def _depth(self, side: int, orders: Orders, mean: str) -> Node:
         continuous = orders == _VALUE and mean != "cell"
