@@ -23,6 +23,10 @@ def fixed_kernel(name: str) -> Kernel:
     return obtain(name, "", lambda: Generated(render(f"{name}.c.j2"), {}))
 
 
+def _threads_for(work: int) -> int:
+    return world().threads if work > _WORTH_THREADS and teams.usable else 1
+
+
 class Call:
     """A kernel with a table of pointers and a table of parameters."""
 
@@ -58,8 +62,7 @@ class Call:
 
         `flops` and `size`, the bytes moved, are for the profile; by default each bound array moves once.
         """
-        threads = world().threads if work > _WORTH_THREADS and teams.usable else 1
-        function = self.kernel.function
+        threads, function = _threads_for(work), self.kernel.function
         if not is_profiling():
             return function(blocks, layers, threads, mode, self.pointers, self.parameters)
         if size is None:
@@ -107,11 +110,22 @@ class FormCall(Call):
 
     def __call__(self, mode: int = 0, stages: tuple[str, ...] = ("all",)) -> int:
         self.update()
-        layout, layers = self.inputs.mesh.base.layout, self.inputs.mesh.layers
-        if (work := self._work.get(stages)) is None:
-            counts = [self.kernel.facts["flops"][stage] for stage in stages]
-            work = self._work[stages] = layout.owned_blocks * sum(column + layers * cell for column, cell in counts)
-        return self.run(layout.owned_blocks, layers, mode, work, work * layout.lanes)
+        layout, work = self.inputs.mesh.base.layout, self.work(stages)
+        return self.run(layout.owned_blocks, self.inputs.mesh.layers, mode, work, work * layout.lanes)
+
+    def work(self, stages: tuple[str, ...]) -> int:
+        """The operations on vectors in some stages of the kernel."""
+        if stages not in self._work:
+            mesh, counts = self.inputs.mesh, [self.kernel.facts["flops"][stage] for stage in stages]
+            self._work[stages] = mesh.base.layout.owned_blocks * sum(col + mesh.layers * cell for col, cell in counts)
+        return self._work[stages]
+
+    def arguments(self, mode: int, stages: tuple[str, ...]) -> list[int]:
+        """The function's address and its arguments, for a kernel that makes this call."""
+        self.update()
+        mesh, function = self.inputs.mesh, int(ffi().cast("intptr_t", self.kernel.function))
+        sizes = mesh.base.layout.owned_blocks, mesh.layers, _threads_for(self.work(stages)), mode
+        return [function, *sizes, self.address_of_pointers, self.address_of_parameters]
 
     def _input(self, kind: str, *details: Any) -> np.ndarray | None:
         mesh = self.inputs.mesh

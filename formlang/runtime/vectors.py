@@ -14,25 +14,31 @@ _CHUNK = 256
 _MOST_TERMS = 24
 
 
+def chunks_of(stretches: Sequence[tuple[int, int]]) -> Ints:
+    """Short rows (start, end), in vectors, that cover some stretches, in doubles."""
+    lanes = target().lanes
+    chunks = [
+        (first, min(first + _CHUNK, end // lanes))
+        for start, end in stretches
+        for first in range(start // lanes, end // lanes, _CHUNK)
+    ]
+    # Chunks at the same place in each stretch belong to the same columns, and so to the same thread.
+    count = len(chunks) // len(stretches)
+    if count * len(stretches) == len(chunks):
+        chunks = [chunk for first in range(count) for chunk in chunks[first::count]]
+    return np.array(chunks, np.int64).reshape(-1, 2)
+
+
 class VectorCall(Call):
     """The kernel of vectors.c.j2, on some stretches (start, end), in doubles, of flat arrays."""
 
     def __init__(self, stretches: Sequence[tuple[int, int]], name: str) -> None:
         super().__init__(fixed_kernel("vectors"), name, 3 + _MOST_TERMS, _MOST_TERMS)
-        self._lanes = lanes = target().lanes
-        chunks = [
-            (first, min(first + _CHUNK, end // lanes))
-            for start, end in stretches
-            for first in range(start // lanes, end // lanes, _CHUNK)
-        ]
-        # Chunks at the same place in each stretch belong to the same columns, and so to the same thread.
-        count = len(chunks) // len(stretches)
-        if count * len(stretches) == len(chunks):
-            chunks = [chunk for first in range(count) for chunk in chunks[first::count]]
-        self._count, self._length = len(chunks), sum(end - start for start, end in chunks)
+        self._lanes, chunks = target().lanes, chunks_of(stretches)
+        self._count, self._length = len(chunks), int(np.diff(chunks).sum())
         #: The two sums of the last pass, and then those of each chunk.
         self.sums = np.zeros(2 + 2 * len(chunks))
-        self.point(0, np.array(chunks, np.int64))
+        self.point(0, chunks)
         self.point(1, self.sums)
 
     def sweep(self, mode: int, arrays: int) -> None:

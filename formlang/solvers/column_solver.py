@@ -81,6 +81,7 @@ class ColumnSolver:
 
         self._call = bound(unknowns, krylov.residual.fields if krylov else unknowns)
         self._products = [product(x, y) for x, y in krylov.products] if krylov else []
+        self._whole = _FACTORISE | _RESIDUAL | _FROM_START * self._corrects, ("matrix", "residual")
         self._factorised: list[int] | None = None
 
     def solve(self) -> bool:
@@ -101,13 +102,18 @@ class ColumnSolver:
             unknown.assign(old)
         return False
 
+    @property
+    def single_pass(self) -> tuple[FormCall, int, tuple[str, ...]] | None:
+        """If one call solves the system: that call, with its mode and its stages."""
+        return None if self._krylov or not self.linear else (self._call, *self._whole)
+
     def _largest(self, storage: np.ndarray) -> float:
         return max(world().gather(float(np.abs(storage[:, : self._call.inputs.mesh.base.layout.owned_blocks]).max())))
 
     def _step(self) -> bool:
         """One Newton step."""
         if not self._krylov:
-            failures = self._call(_FACTORISE | _RESIDUAL | _FROM_START * self._corrects, ("matrix", "residual"))
+            failures = self._call(*self._whole)
             for unknown in self.unknowns:
                 unknown.version += 1
             self.iterations += 1

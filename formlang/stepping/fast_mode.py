@@ -69,7 +69,7 @@ class FastMode:
         if not (self._weights.is_compact and analyse(self._system, fields).is_linear_in(fields)):
             return None
         rates = self._rates_of(list(self.solved), "fast sub-steps")
-        return SubSteps(self._values, self._rates, rates.solve, self._weights)
+        return SubSteps(self._values, self._rates, rates, self._weights)
 
     def divide(self, limit: float | None) -> None:
         """Take the implicit terms in sub-steps from now on, given their explicit limit; or with None, solve them."""

@@ -10,31 +10,38 @@ that an implicit solve would need for the same fluxes, and what they carry is co
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+
+import numpy as np
 
 from ..arrays import Floats
+from ..compiler.toolchain import target
+from ..runtime.calls import Call, fixed_kernel
 from ..runtime.functions import Function
-from ..runtime.vectors import VectorCall
+from ..runtime.parallel import world
+from ..runtime.vectors import chunks_of
+from ..solvers.column_solver import ColumnSolver
 from ..solvers.krylov import Bundle
+from ..solvers.solving import Solver
 from .tracks import Weights
 
-#: The pass of vectors.c.j2, with the number of arrays that it reads or writes.
-_SUB_STEP = -7, 8
 #: Each stage takes Euler's step of half a sub-step, and blends it with the sub-step's start. They are listed with the
 #: share of that start, their time and their weight: SSPRK(3,2) for linear elements, and SSPRK(4,3) beyond.
 _SECOND_ORDER = (0, 0, 1 / 3), (0, 1 / 2, 1 / 3), (1 / 3, 1, 1 / 3)
 _THIRD_ORDER = (0, 0, 1 / 6), (0, 1 / 2, 1 / 6), (2 / 3, 1, 1 / 6), (0, 1 / 2, 1 / 2)
 #: With upwind fluxes both are stable at 1.77 times Heun's limit or more. This leaves a tenth to spare.
 _REACH = 1.6
+#: What a stage does with each value, beside finding its rate.
+_OPERATIONS = 10
 
 Sum = Sequence[tuple[float, Function]]
 
 
 class SubSteps:
-    """`find_rates` sets `rates` to L `values` plus the data at the present time."""
+    """`solver` sets `rates` to L `values` plus the data at the present time."""
 
-    def __init__(self, values: Bundle, rates: Bundle, find_rates: Callable[[], None], weights: Weights) -> None:
-        self._values, self._rates, self._find_rates, self._weights = values, rates, find_rates, weights
+    def __init__(self, values: Bundle, rates: Bundle, solver: Solver, weights: Weights) -> None:
+        self._values, self._rates, self._solver, self._weights = values, rates, solver, weights
         spaces = [field.space for field in values.fields]
         self._stages = _SECOND_ORDER if max(space.degree for space in spaces) < 2 else _THIRD_ORDER
         self._first, self._mean, self._forcing, self._trend = (Bundle(spaces) for _ in range(4))
@@ -42,9 +49,9 @@ class SubSteps:
         self._data, self._handed, self._handed_rates = (
             [values.flat.copy() for _ in range(weights.count)] for _ in range(3)
         )
-        self._call = VectorCall(values.stretches, "sub-step vectors")
+        self._call, self._chunks = Call(fixed_kernel("sub_steps"), "fast sub-steps", 9, 0), chunks_of(values.stretches)
         for index, bundle in enumerate((values, rates, self._first, self._mean, self._forcing, self._trend)):
-            self._call.point(2 + index, bundle.flat)
+            self._call.point(3 + index, bundle.flat)
 
     def solve(self, stage: int, starts: Sequence[Function], pushes: Sequence[Sum], limit: float) -> None:
         """Set `values` and `rates` for a stage. `pushes` sum to its change by all but its own implicit rate."""
@@ -71,19 +78,30 @@ class SubSteps:
     def _current_rates(self) -> Floats:
         for field in self._values.fields:
             field.version += 1
-        self._find_rates()
+        self._solver.solve()
         return self._rates.flat
 
     def _integrate(self, span: float, limit: float, is_last: bool) -> None:
-        count, scalars = math.ceil(span / (_REACH * limit)), self._call.parameters
-        self._first.flat[:], self._mean.flat[:], scalars[0] = self._values.flat, 0, span / count / 2
-        for sub_step in range(count):
-            for number, (kept, time, weight) in enumerate(self._stages, 1):
-                self._current_rates()
-                share = (sub_step + time) / count
-                scalars[1], scalars[2] = kept, share - 0.5
-                scalars[3], scalars[4] = (
-                    weight / count * (1 if is_last else 2 * (1 - share)),
-                    number == len(self._stages),
-                )
-                self._call.sweep(*_SUB_STEP)
+        """Leave the weighted mean of the sub-steps in `_mean`."""
+        count = math.ceil(span / (_REACH * limit))
+        kept, times, weights = np.tile(self._stages, (count, 1)).T
+        sub_steps, numbers = np.divmod(np.arange(len(kept)), len(self._stages))
+        shares = (sub_steps + times) / count
+        weights = weights / count * (1 if is_last else 2 * (1 - shares))
+        columns = span / count / 2, kept, shares - 0.5, weights, numbers == len(self._stages) - 1
+        stages = np.stack(np.broadcast_arrays(*columns), 1)
+        self._first.flat[:], self._mean.flat[:] = self._values.flat, 0
+        part, *others = self._solver._solvers
+        if isinstance(part, ColumnSolver) and part.single_pass and not others and world().size == 1:
+            call, mode, kernel_stages = part.single_pass
+            return self._take(stages, call.arguments(mode, kernel_stages), call.work(kernel_stages))
+        for stage in stages:
+            self._current_rates()
+            self._take(stage[None], [0], 0)
+
+    def _take(self, stages: Floats, finding_rates: list[int], their_work: int) -> None:
+        """Run rows of sub_steps.c.j2's `Stage`, with its `Rates`."""
+        self._call.point_all(self._chunks, stages, np.array(finding_rates, np.int64))
+        work = _OPERATIONS * int(np.diff(self._chunks).sum())
+        flops, size = len(stages) * (work + their_work) * target().lanes, len(stages) * 6 * self._values.flat.nbytes
+        self._call.run(len(self._chunks), len(stages), 0, work + their_work, flops, size)
