@@ -78,7 +78,7 @@ def test_equations_use_the_public_language():
 @pytest.mark.parametrize("model", MODELS)
 def test_the_models_have_the_same_files_and_none_imports_another(model):
     files = {name.rpartition(".")[2] for name in MODULES if name.startswith(f"models.{model}.")}
-    assert files >= {"fields", "terms", "openings", "model"}
+    assert files >= {"fields", "terms", "rates", "openings", "model"}
     for name, others in IMPORTS.items():
         # With drying, the shallow-water model is SLIM's 2D mode, so that the two have one shoreline.
         is_the_mode = (name, model) == ("models.baroclinic.depth_mode", "shallow_water")

@@ -54,6 +54,7 @@ from .drying import DryingFlow
 from .fields import Flow
 from .openings import Opening, Surroundings
 from .pressure import PressureError
+from .rates import crossing_rate, mixing_rate, step_limit
 from .shore import Physics, Shore
 from .sources import Sources
 from .stages import WideStages
@@ -223,9 +224,9 @@ class Baroclinic(OceanModel):
             self.attach(self._turbulence).drive(water, terms.bed_stress(drag, z0, flow), z0 or 0, stress)
         mixed = {f"diffusion of {name}": c for name, c in self.tracers.items()}
         across, kappa = self._mix("diffusivity", diffusivity, vertical_diffusivity, mixed, rates)
-        self._vertical_mixing, mixing = (nu, kappa), terms.mixing_rate(across, kappa, flow)
+        self._vertical_mixing, mixing = (nu, kappa), mixing_rate(across, kappa, flow)
         is_implicit = self._upflow.is_on if self._upflow else Constant(1.0)
-        mixing += is_implicit * terms.crossing_rate(flow)
+        mixing += is_implicit * crossing_rate(flow)
         if isinstance(flow, DryingFlow):
             equations.update(flow.film_terms(self.tracers))
             mixing += flow.film_diffusivity / LayerThickness(self.mesh) ** 2
@@ -236,7 +237,7 @@ class Baroclinic(OceanModel):
         if rates and scheme == "ars222" and not wetting_drying:
             self._wide = self.attach(WideStages(self._cell_rates, self._wanted_step, lambda: self.steps))
         is_wide = self._wide.is_on if self._wide else Constant(scheme == "wide4")
-        self._step_limit = terms.step_limit(flow, turning, drag, z0, rates, 1 - is_implicit, is_wide)
+        self._step_limit = step_limit(flow, turning, drag, z0, rates, 1 - is_implicit, is_wide)
         self._deepening = Interpolator(flow.column / flow.still_depth, Function(flow.elevation.space, "deepening"))
         self._step_limit.add_rate(inputs.step_rate)
         for opening in self._openings:

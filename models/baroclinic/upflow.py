@@ -26,6 +26,7 @@ from ..common.parts import Part
 from ..common.step_limits import advective_factor
 from . import terms
 from .fields import Flow
+from .rates import VERTICAL_FACTOR
 
 #: The step leaves this share of its limit to the explicit part.
 _LEFT = 0.1
@@ -105,6 +106,6 @@ class AdaptiveUpflow(Part):
         flow, v = self._flow, TestFunction(self._slowness)
         volume, area = CellVolume(flow.mesh), CellVolume(flow.mesh.base)
         room = max_value(1 / self._dt - self._rates(), _LEFT / self._dt)
-        own = 2 * terms.VERTICAL_FACTOR * advective_factor(flow.degree) * area / (volume * room)
+        own = 2 * VERTICAL_FACTOR * advective_factor(flow.degree) * area / (volume * room)
         more = max_value(minus(own) - plus(own), 0) * plus(v * flow.upward) / area
         return Assembler(own * v / volume * dx(degree=2) + more * dS_h(degree=1), name="explicit vertical limit")

@@ -50,6 +50,7 @@ from ..common.seawater import Density
 from . import terms
 from .fields import Flow, anisotropic
 from .openings import Opening
+from .rates import step_limit
 
 _SCHEMES = {
     "backward-euler": IMEX(Tableau([[0, 0], [1, 0]], [1, 0]), Tableau([[0, 0], [0, 1]], [0, 1])),
@@ -156,7 +157,7 @@ class NonHydrostatic(OceanModel):
         self._times = terms.stabilisation_times(nu, self._inverse_step, rotation[2], flow)
         self._start_pressure = Function(flow.scalars)
         self._fall: Interpolator | None = None
-        self._step_limit = terms.step_limit(flow, self._density[1] if self._density else None)
+        self._step_limit = step_limit(flow, self._density[1] if self._density else None)
         # Limiting the tracers one by one would undo the balance by which isopycnal diffusion keeps the density.
         self._own(is_zero(isopycnal_diffusivity) if limiter is None else limiter)
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from ... import (
     CellVolume,
-    ColumnRange,
     Dt,
     Expression,
     FacetArea,
@@ -33,16 +32,12 @@ from ... import (
     min_value,
     sqrt,
 )
-from ..common.forces import internal_wave_speed
 from ..common.forcing import Drag
 from ..common.penalties import slip_wall
-from ..common.step_limits import StepLimit
 from .fields import Flow
 
 #: Nitsche's penalty: three times Shahbazi's (2005) for linear elements, since a wall has only one side.
 _WALL_PENALTY = 8
-#: The automatic step lets the flow, or an internal wave, cross this share of a cell.
-_CROSSING = 0.5
 #: The stabilisation fades with the step, but only down to a step in which a surface wave crosses this share of a
 #: cell. Shorter steps then converge, and keep the pressure's spurious modes damped.
 _SHORTEST_STABILISATION = 0.25
@@ -139,11 +134,3 @@ def bed_drag(drag: Drag, flow: Flow) -> Form:
     return (
         (drag.linear * flow.column + drag.quadratic * sqrt(dot(u, u))) * dot(u, TestFunction(flow.velocity)[:2]) * ds_b
     )
-
-
-def step_limit(flow: Flow, density: ColumnRange | None) -> StepLimit:
-    """Every term is implicit but the baroclinic force, which carries internal waves. The flow sets the accuracy."""
-    limit, waves = StepLimit(flow), 0 if density is None else internal_wave_speed(density, flow)
-    speed = sqrt(dot(flow.velocity, flow.velocity)) + waves
-    limit.add_rate(speed / _CROSSING / sqrt(2 * CellVolume(flow.mesh.base)), degree=None)
-    return limit

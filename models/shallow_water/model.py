@@ -51,6 +51,7 @@ from . import local_steps, terms, vorticity
 from .fields import TRACE, ConservativeFlow, Flow
 from .flood import Flood, default_least_depth
 from .openings import ConservativeOpening, Opening
+from .rates import step_limit
 
 #: A given step that Newton's method cannot take over a film is cut into at most 64.
 _MOST_HALVINGS = 6
@@ -195,7 +196,7 @@ class ShallowWater(OceanModel):
         self._open(ConservativeOpening if conservative else Opening, flow.level if nonlinear else None)
         viscous = [] if nu is None or splits else [stiffness(viscosity) * nu]
         diffusive = [kappa] if kappa is not None and self.tracers else []
-        self._step_limit = terms.step_limit(flow, self.scheme, rotation, drag, viscous + diffusive)
+        self._step_limit = step_limit(flow, self.scheme, rotation, drag, viscous + diffusive)
         for entering, leaving in () if self._is_implicit else exchanges.values():
             self._step_limit.add_rate(2 * (entering + leaving) / flow.column)
         self._worst_drag: Interpolator | None = None

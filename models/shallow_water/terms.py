@@ -3,20 +3,15 @@
 Gradients are taken in strong form plus their jumps, so that a flat surface exerts no force over any bed.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ... import (
-    IMEX,
     CellVolume,
     Dt,
     Expression,
     FacetArea,
     Form,
     Function,
-    Tableau,
     TestFunction,
     absolute,
     avg,
@@ -31,13 +26,9 @@ from ... import (
     sqrt,
 )
 from ..common import forces
-from ..common.forcing import Drag
 from ..common.penalties import interior_penalty, penalty_factor, slip_wall
-from ..common.step_limits import DIFFUSIVE_FACTOR, IMPLICIT_RATIO, StepLimit
 from .fields import Flow
 
-#: Rotation or linear drag times the step. Heun's scheme then amplifies a turn by 2e-4.
-_LARGEST_TURN = 0.2
 #: The quadratic drag that a film feels, besides the bed's: a fifth of the usual 2.5e-3.
 _FILM_DRAG = 5e-4
 
@@ -151,30 +142,3 @@ def exchange(entering: Expression, leaving: Expression, flow: Flow) -> Form:
 def film_drag(film: Function, flow: Flow) -> Form:
     """The same with a Cd that grows as the water gets thinner than the film."""
     return quadratic_drag(_FILM_DRAG * max_value(film / flow.column - 1, 0), flow)
-
-
-def _reach(tableau: Tableau) -> float:
-    """How far the stability region runs along the negative axis, over that of Heun's scheme."""
-    z = -np.linspace(0.01, 12, 1200)
-    powers = [tableau.b @ np.linalg.matrix_power(tableau.a, k).sum(1) for k in range(len(tableau.b))]
-    growth = np.abs(np.polynomial.polynomial.polyval(z, [1, *powers]))
-    # A first-order scheme has no region about the imaginary axis, and leans on the flux's dissipation.
-    return float(-z[np.argmax(growth > 1)] / 2 * (1 if len(powers) > 1 else 0.1))
-
-
-def step_limit(
-    flow: Flow, scheme: Tableau | IMEX, coriolis: Expression | float, drag: Drag, diffusivities: Sequence[Expression]
-) -> StepLimit:
-    """The rates of the terms above that the scheme takes explicitly. `diffusivities` are among those."""
-    if isinstance(scheme, Tableau) and not scheme.is_explicit:
-        return StepLimit(flow)
-    u, limit = flow.velocity, StepLimit(flow, _reach(scheme) if isinstance(scheme, Tableau) else 1)
-    celerity, speed = sqrt(flow.gravity * flow.column), sqrt(dot(u, u))
-    signal = max_value(speed, celerity / IMPLICIT_RATIO) if flow.splits else celerity + speed
-    signal += DIFFUSIVE_FACTOR * sum(diffusivities) * penalty(u if u.space.degree == flow.degree else flow.level)
-    limit.add_signals(flow.degree, avg(signal), signal)
-    if not flow.splits:
-        limit.add_rate((absolute(coriolis) + drag.linear) / _LARGEST_TURN)
-    # The drag is steepest at the shallowest point, which three times its mean bounds.
-    limit.add_rate(3 * drag.quadratic_rate(u), 2 * flow.degree)
-    return limit
