@@ -44,9 +44,9 @@ from ..common.implicit_closures import ImplicitClosures
 from ..common.isopycnal import isopycnal_diffusion
 from ..common.keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_closure, is_zero
 from ..common.model import STEP_TOLERANCE, OnStage
-from ..common.ocean import OceanModel
 from ..common.rest import magnitude, place_of
 from ..common.seawater import Density
+from ..common.steady import SteadyOceanModel
 from . import terms
 from .fields import Flow, anisotropic
 from .openings import Opening
@@ -62,7 +62,7 @@ _PATIENCE, _STEADY_TOLERANCE = 200, 1e-7
 _CLOSURE_SHARE = 0.3
 
 
-class NonHydrostatic(OceanModel):
+class NonHydrostatic(SteadyOceanModel):
     """The Boussinesq equations with all three components of the velocity, continuous on prisms at rest.
 
     The keywords are those of `Baroclinic`, where they apply. `horizontal_coriolis` is the northward part of the

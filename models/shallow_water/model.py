@@ -43,9 +43,9 @@ from ..common.keywords import (
     temperature_among,
 )
 from ..common.model import STEP_TOLERANCE, OnStage
-from ..common.ocean import OceanModel
 from ..common.point_sources import PointSource, PointSources
 from ..common.rest import magnitude
+from ..common.steady import SteadyOceanModel
 from . import conservative as conservation
 from . import local_steps, terms, vorticity
 from .fields import TRACE, ConservativeFlow, Flow
@@ -59,7 +59,7 @@ _MOST_HALVINGS = 6
 _MOST_SWEEPS, _STARTING_STEPS = 200, 14
 
 
-class ShallowWater(OceanModel):
+class ShallowWater(SteadyOceanModel):
     """The depth-averaged equations, with the velocity and the elevation in the two elements of `pair`.
 
     Nonlinear P1DG-P1DG is in conservation form, with local time steps, unless `conservative` is False or `scheme` names
@@ -256,10 +256,8 @@ class ShallowWater(OceanModel):
         if isinstance(self._flow, ConservativeFlow):
             self._flow.leave_local_steps()
         unknowns, closed = [self.velocity, level, *filter(None, [self._vorticity])], self._level_floats
-        form, options = (
-            self._steady_form(unknowns),
-            dict[str, Any](bcs=self._bcs, method="sparse", nullspace=[level] * closed) | {**self.solver_options},
-        )
+        form = self._steady_form(unknowns)
+        options = {"bcs": self._bcs, "method": "sparse", "nullspace": [level] if closed else [], **self.solver_options}
         solver = Solver(form, unknowns, **options)
         content = self._flow.content(self._flow.stored)
         area, volume = assemble(1 * dx(self.base)), assemble(content)
