@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import (
     IMEX,
@@ -69,6 +69,15 @@ class _Missing(InputError, AttributeError):
     """So that `hasattr` says no."""
 
 
+class _Mixing(NamedTuple):
+    """The coefficients of the viscosity, or of the diffusivity."""
+
+    horizontal: Expression | None
+    vertical: Expression
+    #: The horizontal one as the step's limit counts it, if it acts on any field.
+    limiting: Expression | None
+
+
 class Baroclinic(OceanModel):
     """SLIM: the hydrostatic Boussinesq equations with a free surface, discontinuous on prisms.
 
@@ -93,6 +102,7 @@ class Baroclinic(OceanModel):
     _shore: Shore | None = None
     _upflow: AdaptiveUpflow | None = None
     _wide: WideStages | None = None
+    _in_situ: Interpolator | None = None
     _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
 
     def __init__(
@@ -152,15 +162,16 @@ class Baroclinic(OceanModel):
         super().__init__(base, gravity, reference_density, scheme, dt, step_tolerance, time)
         if not (isinstance(self.scheme, IMEX) and self.scheme.can_split):
             raise InputError("Baroclinic needs an IMEX scheme that is built like 'ars222' and 'ars443'.")
-        self.wetting_drying, kind = wetting_drying, DryingFlow if wetting_drying else Flow
+        self.wetting_drying = wetting_drying
+        kind = DryingFlow if wetting_drying else Flow
         flow = kind(base, self.gravity, self.reference_density, nonlinear, layers, depth, degree, gamma)
         self._take_flow(flow, degree, tracers, boundaries)
-        self._tolerance, given, equations = float(positive("tolerance", tolerance)), self._coefficients, self.equations
+        self._tolerance = float(positive("tolerance", tolerance))
+        given, equations = self._coefficients, self.equations
         #: The volume that crosses a moving layer interface upwards in a second, for a unit of horizontal area.
         self.layer_flux = flow.layer_flux
         if water := self._take_density(density):
             flow.take_density(given.derive("density", water.dynamic, flow.scalars))
-        self._in_situ: Interpolator | None = None
         self._turbulence = None if turbulence is None else Turbulence(turbulence, flow)
         inputs = Sources(self, flow, given, temperature, heat_capacity)
         if weather is not None:
@@ -170,23 +181,12 @@ class Baroclinic(OceanModel):
         z0 = None if is_zero(roughness) else given.on_base("roughness", roughness, signed=False)
         rotation = given.take("coriolis", coriolis)
         drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=True)
-        vertically = implicit if implicit_vertical_advection else explicit
         if not implicit_vertical_advection:
             self._upflow = self.attach(AdaptiveUpflow(flow, self.tracers, self._cell_rates, lambda: self.steps))
-        error = None
-        if water and pressure_correction:
-            active = [self.tracers[name] for name in water.active]
-            error = self.attach(PressureError(flow, active, self._basins, self._diagnose)).field
+        error = self._pressure_error() if pressure_correction else None
 
-        equations["inertia"], equations["depth mean"] = terms.inertia(flow), terms.depth_mean(flow)
-        if not wetting_drying:
-            equations["free surface"] = implicit(terms.free_surface(flow))
-            if nonlinear:
-                equations["nonlinear free surface"] = terms.nonlinear_free_surface(flow)
-            equations["elevation gradient"] = implicit(terms.elevation_gradient(flow, list(self._boundaries)))
-        equations["continuity"] = terms.continuity(flow)
-        if flow.nodal_shear:
-            equations["layer motion"] = terms.layer_motion(flow)
+        self._add_surface_and_continuity()
+        vertically = implicit if implicit_vertical_advection else explicit
         equations["horizontal advection"] = terms.horizontal_advection(flow, list(self._boundaries))
         equations["vertical advection"] = vertically(terms.vertical_advection(flow.upflow, flow))
         equations["coriolis"] = terms.coriolis_force(rotation, flow, implicit_coriolis)
@@ -194,18 +194,11 @@ class Baroclinic(OceanModel):
         equations["hydrostatic balance"] = hydrostatic_balance(flow.pressure_gradient, flow.density, self.gravity)
         wind = given.take("wind_stress", wind_stress, vector=True)
         equations["wind stress"] = terms.wind_stress(wind, flow)
-        heads = self._surface_heads(air_pressure, tidal_potential)
-        equations.update({} if wetting_drying else {name: terms.head_gradient(h, flow) for name, h in heads.items()})
+        heads = self._add_surface_heads(air_pressure, tidal_potential)
         equations["bed drag"] = terms.bed_drag(drag, flow)
-        for name, c in self.tracers.items():
-            equations[f"content of {name}"] = terms.content(c)
-            is_dense = Constant(bool(water and name in water.active), "active")
-            self._carry(f"horizontal advection of {name}", terms.horizontal_transport(c, is_dense, flow))
-            self._carry(f"vertical advection of {name}", vertically(terms.vertical_transport(c, flow.layer_flux, flow)))
-            if not nonlinear:
-                equations[f"surface leak of {name}"] = terms.surface_leak(c, flow)
-        surroundings = self.attach(Surroundings(self.tracers))
-        self._open(partial(Opening, water=water, surroundings=surroundings), None if wetting_drying else flow.elevation)
+        self._add_tracer_terms(vertically)
+        self._add_openings()
+
         inputs.add_points(sources)
         inputs.add_fresh_water(freshwater_flux)
         inputs.add_heat(heat_flux)
@@ -214,36 +207,31 @@ class Baroclinic(OceanModel):
         inputs.add_sponges(self._openings)
         equations.update(inputs.terms)
         self._ledger.sources.update(inputs.terms)
-        rates: list[Expression] = []
-        sideways, nu = self._mix("viscosity", viscosity, vertical_viscosity, {"viscosity": self.velocity}, rates)
+
+        self._viscous = self._mix("viscosity", viscosity, vertical_viscosity, {"viscosity": self.velocity})
         if z0 is not None:
             self._roughness = z0
-            equations["log law"] = terms.log_law(z0, nu, flow)
+            equations["log law"] = terms.log_law(z0, self._viscous.vertical, flow)
         if self._turbulence:
             stress = sqrt(wind**2) / self.reference_density
             self.attach(self._turbulence).drive(water, terms.bed_stress(drag, z0, flow), z0 or 0, stress)
         mixed = {f"diffusion of {name}": c for name, c in self.tracers.items()}
-        across, kappa = self._mix("diffusivity", diffusivity, vertical_diffusivity, mixed, rates)
-        self._vertical_mixing, mixing = (nu, kappa), mixing_rate(across, kappa, flow)
+        self._diffusive = self._mix("diffusivity", diffusivity, vertical_diffusivity, mixed)
+
+        # The limiter has to know how far the implicit terms reach.
         is_implicit = self._upflow.is_on if self._upflow else Constant(1.0)
-        mixing += is_implicit * crossing_rate(flow)
+        reach = mixing_rate(self._diffusive.horizontal, self._diffusive.vertical, flow)
+        reach += is_implicit * crossing_rate(flow)
         if isinstance(flow, DryingFlow):
             equations.update(flow.film_terms(self.tracers))
-            mixing += flow.film_diffusivity / LayerThickness(self.mesh) ** 2
-            physics = Physics(rotation, sideways, None if is_zero(wind_stress) else wind, heads, drag, z0)
+            reach += flow.film_diffusivity / LayerThickness(self.mesh) ** 2
+            physics = Physics(
+                rotation, self._viscous.horizontal, None if is_zero(wind_stress) else wind, heads, drag, z0
+            )
             self._shore = self.attach(Shore(self, flow, physics, self._openings, inputs))
-        turning = Constant(not implicit_coriolis) * rotation
         self._has_own_waves = scheme in ("ars222", "wide4") and not (wetting_drying or implicit_coriolis)
-        if rates and scheme == "ars222" and not wetting_drying:
-            self._wide = self.attach(WideStages(self._cell_rates, self._wanted_step, lambda: self.steps))
-        is_wide = self._wide.is_on if self._wide else Constant(scheme == "wide4")
-        self._step_limit = step_limit(flow, turning, drag, z0, rates, 1 - is_implicit, is_wide)
-        self._deepening = Interpolator(flow.column / flow.still_depth, Function(flow.elevation.space, "deepening"))
-        self._step_limit.add_rate(inputs.step_rate)
-        for opening in self._openings:
-            if opening.kind != "flow" and water:
-                self._step_limit.add_inflow(degree, flow.fullness * opening.signal, opening.tag)
-        self._own(limiter, inputs.rates, mixing=mixing)
+        self._limit_step(scheme, Constant(not implicit_coriolis) * rotation, drag, 1 - is_implicit, inputs.step_rate)
+        self._own(limiter, inputs.rates, mixing=reach)
 
     @property
     def mean_velocity(self) -> Function:
@@ -263,13 +251,13 @@ class Baroclinic(OceanModel):
     def vertical_viscosity(self) -> Expression:
         """In m2/s, in the current state: the background, and that of the turbulence."""
         self._diagnosed()
-        return self._vertical_mixing[0]
+        return self._viscous.vertical
 
     @property
     def vertical_diffusivity(self) -> Expression:
         """The same for the tracers."""
         self._diagnosed()
-        return self._vertical_mixing[1]
+        return self._diffusive.vertical
 
     @property
     def tke(self) -> Function:
@@ -343,6 +331,85 @@ class Baroclinic(OceanModel):
         lag = [(self._turbulence.squared_angle(), "turbulence")] if self._turbulence else []
         return super().splitting_angles() + lag
 
+    # What the constructor builds with.
+
+    def _pressure_error(self) -> Function | None:
+        if not self.seawater:
+            return None
+        active = [self.tracers[name] for name in self.seawater.active]
+        return self.attach(PressureError(self._flow, active, self._basins, self._diagnose)).field
+
+    def _add_surface_and_continuity(self) -> None:
+        """With drying, the shore's 2D model has the surface's terms."""
+        flow, equations = self._flow, self.equations
+        equations["inertia"] = terms.inertia(flow)
+        equations["depth mean"] = terms.depth_mean(flow)
+        if not flow.dries:
+            equations["free surface"] = implicit(terms.free_surface(flow))
+            if flow.nonlinear:
+                equations["nonlinear free surface"] = terms.nonlinear_free_surface(flow)
+            equations["elevation gradient"] = implicit(terms.elevation_gradient(flow, list(self._boundaries)))
+        equations["continuity"] = terms.continuity(flow)
+        if flow.nodal_shear:
+            equations["layer motion"] = terms.layer_motion(flow)
+
+    def _add_surface_heads(self, air: Coefficient, tide: Coefficient) -> dict[str, Expression]:
+        """Returns them too, since with drying the shore's 2D model has their terms."""
+        heads = self._surface_heads(air, tide)
+        if not self._flow.dries:
+            self.equations.update({name: terms.head_gradient(head, self._flow) for name, head in heads.items()})
+        return heads
+
+    def _add_tracer_terms(self, vertically: Callable[[Form], Form]) -> None:
+        flow, water = self._flow, self.seawater
+        for name, c in self.tracers.items():
+            self.equations[f"content of {name}"] = terms.content(c)
+            is_dense = Constant(bool(water and name in water.active), "active")
+            self._carry(f"horizontal advection of {name}", terms.horizontal_transport(c, is_dense, flow))
+            self._carry(f"vertical advection of {name}", vertically(terms.vertical_transport(c, flow.layer_flux, flow)))
+            if not flow.nonlinear:
+                self.equations[f"surface leak of {name}"] = terms.surface_leak(c, flow)
+
+    def _add_openings(self) -> None:
+        """With drying, the shore's 2D model limits the inflow."""
+        opening = partial(Opening, water=self.seawater, surroundings=self.attach(Surroundings(self.tracers)))
+        self._open(opening, None if self._flow.dries else self.elevation)
+
+    def _mix(self, kind: str, horizontal: Coefficient, vertical: Coefficient, fields: dict[str, Function]) -> _Mixing:
+        """Add the terms of these fields, which are given by the ends of those terms' names."""
+        space = self._flow.scalars
+        across = None if is_zero(horizontal) else self._coefficients.mixing(kind, horizontal, space)
+        along = self._implicit_mixing(f"vertical_{kind}", vertical, space, [dz(field) for field in fields.values()])
+        along += getattr(self._turbulence, kind, 0)
+        for title, field in fields.items():
+            self.equations[f"vertical {title}"] = terms.vertical_diffusion(field, along)
+            if across is not None:
+                self.equations[f"horizontal {title}"] = terms.horizontal_diffusion(field, across, self._flow)
+        return _Mixing(across, along, stiffness(horizontal) * across if across is not None and fields else None)
+
+    def _limit_step(
+        self,
+        scheme: str | IMEX,
+        rotation: Expression,
+        drag: Drag,
+        explicit_share: Expression,
+        source_rate: Expression | float,
+    ) -> None:
+        """`rotation` is the explicit part, and `explicit_share` is one while vertical advection is explicit."""
+        flow = self._flow
+        diffusivities = [each.limiting for each in (self._viscous, self._diffusive) if each.limiting is not None]
+        if diffusivities and scheme == "ars222" and not flow.dries:
+            self._wide = self.attach(WideStages(self._cell_rates, self._wanted_step, lambda: self.steps))
+        is_wide = self._wide.is_on if self._wide else Constant(scheme == "wide4")
+        self._step_limit = step_limit(flow, rotation, drag, self._roughness, diffusivities, explicit_share, is_wide)
+        self._deepening = Interpolator(flow.column / flow.still_depth, Function(flow.elevation.space, "deepening"))
+        self._step_limit.add_rate(source_rate)
+        for opening in self._openings:
+            if opening.kind != "flow" and self.seawater:
+                self._step_limit.add_inflow(flow.degree, flow.fullness * opening.signal, opening.tag)
+
+    # Steps.
+
     def _begin_step(self) -> None:
         self._step_start = self.t
         super()._begin_step()
@@ -361,32 +428,12 @@ class Baroclinic(OceanModel):
             raise _Missing(f'{name} needs a closure, such as turbulence="k-epsilon".')
         return self._turbulence
 
-    def _mix(
-        self,
-        kind: str,
-        horizontal: Coefficient,
-        vertical: Coefficient,
-        fields: dict[str, Function],
-        rates: list[Expression],
-    ) -> tuple[Expression | None, Expression]:
-        """Add these fields' terms, and to `rates` the explicit diffusivity. Returns the two coefficients."""
-        space = self._flow.scalars
-        across = None if is_zero(horizontal) else self._coefficients.mixing(kind, horizontal, space)
-        along = self._implicit_mixing(f"vertical_{kind}", vertical, space, [dz(field) for field in fields.values()])
-        along += getattr(self._turbulence, kind, 0)
-        for title, field in fields.items():
-            self.equations[f"vertical {title}"] = terms.vertical_diffusion(field, along)
-            if across is not None:
-                self.equations[f"horizontal {title}"] = terms.horizontal_diffusion(field, across, self._flow)
-        if across is not None and fields:
-            rates.append(stiffness(horizontal) * across)
-        return across, along
-
     def _stepped(self, form: Form) -> Form:
         """The time derivatives and the constraint can be replaced, but what is missing of them is put back."""
         held = [*split_time_derivatives(form)[0].tests, *equation(form, TestFunction(self._flow.multiplier)).tests]
         for name in ("inertia", "depth mean", *(f"content of {name}" for name in self.tracers)):
-            form += Form() if self._own_terms[name].tests[-1] in held else self._own_terms[name]
+            if self._own_terms[name].tests[-1] not in held:
+                form += self._own_terms[name]
         form -= sum((terms.counted_twice(term, self._flow) for term in form.terms.values()), Form())
         form += terms.missing_leaks(self._added, form, self._flow)
         if self.equation_of_state is None and "hydrostatic balance" in form.terms:

@@ -59,6 +59,26 @@ _MOST_HALVINGS = 6
 _MOST_SWEEPS, _STARTING_STEPS = 200, 14
 
 
+def _form_and_scheme(
+    pair: str,
+    nonlinear: bool,
+    flux: str,
+    wetting_drying: bool,
+    conservative: bool | None,
+    scheme: str | Tableau | IMEX | None,
+) -> tuple[bool, str | Tableau | IMEX]:
+    """Whether to take the conservation form, and by which scheme, where the keywords leave that open."""
+    has_local_scheme = scheme in (None, *local_steps.LARGEST_TURN)
+    can_conserve = pair == "P1DG-P1DG" and nonlinear and flux == "riemann" and has_local_scheme
+    if conservative and not can_conserve:
+        raise InputError("conservative needs nonlinear P1DG-P1DG, the 'riemann' flux, and 'heun' or 'ssprk...'.")
+    conservative = can_conserve if conservative is None else conservative
+    if not scheme:
+        wet, drying = ("ssprk43", "ssprk32") if conservative else ("ssprk3", "dirk22")
+        scheme = drying if wetting_drying else wet
+    return conservative, scheme
+
+
 class ShallowWater(SteadyOceanModel):
     """The depth-averaged equations, with the velocity and the elevation in the two elements of `pair`.
 
@@ -118,16 +138,10 @@ class ShallowWater(SteadyOceanModel):
             raise InputError(f"flux must be 'riemann' or 'centred', not {flux!r}.")
         check_flags(nonlinear=nonlinear, limiter=limiter is None or limiter, wetting_drying=wetting_drying)
         check_flags(conservative=conservative is None or conservative)
-        has_local_scheme = scheme in (None, *local_steps.LARGEST_TURN)
-        can_conserve = pair == "P1DG-P1DG" and nonlinear and flux == "riemann" and has_local_scheme
-        if conservative and not can_conserve:
-            raise InputError("conservative needs nonlinear P1DG-P1DG, the 'riemann' flux, and 'heun' or 'ssprk...'.")
-        conservative = can_conserve if conservative is None else conservative
-        if not scheme:
-            wet, drying = ("ssprk43", "ssprk32") if conservative else ("ssprk3", "dirk22")
-            scheme = drying if wetting_drying else wet
+        conservative, scheme = _form_and_scheme(pair, nonlinear, flux, wetting_drying, conservative, scheme)
         super().__init__(base, gravity, reference_density, scheme, dt, step_tolerance, time)
-        self.pair, self.wetting_drying, splits = pair, wetting_drying, isinstance(self.scheme, IMEX)
+        self.pair, self.wetting_drying = pair, wetting_drying
+        splits = isinstance(self.scheme, IMEX)
         self._is_implicit = isinstance(self.scheme, Tableau) and not self.scheme.is_explicit
         if wetting_drying and not (pair.split("-")[1] in ("P1DG", "P1") and nonlinear):
             raise InputError("wetting_drying needs the nonlinear equations, and an elevation in P1DG or P1.")
@@ -157,22 +171,11 @@ class ShallowWater(SteadyOceanModel):
         self._drag = drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=False)
 
         equations["inertia"] = terms.inertia(flow)
-        zeta = self._vorticity = None
-        if flow.velocity.space.element == "RT0" and (nonlinear or nu is not None):
-            if is_closure(viscosity):
-                raise InputError("RT0 has no shear inside a cell, so its viscosity cannot be a closure. Try BDM1.")
-            zeta = self._vorticity = Function(FunctionSpace(base, "P1"), "vorticity")
-            equations["vorticity"] = vorticity.definition(zeta, flow)
-        held = [flow.velocity, *([zeta] if zeta and nu is not None else [])] if flow.has_fluxes else []
-        has_walls = bool(held) and assemble(1 * ds(base, without=open_tags)) > 0
+        zeta = self._vorticity = self._add_vorticity(viscosity)
+        held = [flow.velocity, zeta] if zeta and nu is not None else [flow.velocity]
+        has_walls = flow.has_fluxes and assemble(1 * ds(base, without=open_tags)) > 0
         self._bcs = [DirichletBC(field, 0, "on_boundary", without=open_tags) for field in held if has_walls]
-        if isinstance(flow, ConservativeFlow):
-            equations.update(local_steps.flux_terms(flow, open_tags))
-        else:
-            equations["free surface"] = flow.split(partial(terms.carried_divergence, flow.level, 1))
-            equations["elevation gradient"] = flow.split(lambda flow: terms.elevation_gradient(flow, open_tags))
-            if nonlinear:
-                equations["advection"] = vorticity.advection(zeta, flow, open_tags) if zeta else terms.advection(flow)
+        self._add_flux_terms()
         if isinstance(rotation, Expression):
             equations["coriolis"] = implicit(terms.coriolis_force(rotation, flow))
         if nu is not None:
@@ -303,6 +306,27 @@ class ShallowWater(SteadyOceanModel):
             rate = self._drag.quadratic_rate(sqrt(self.gravity * self._flow.column))
             self._worst_drag = Interpolator(rate, Function(FunctionSpace(self.base, "P1DG")))
         return not self._worst_drag or dt * self._worst_drag().extremes()[1] < 1
+
+    def _add_vorticity(self, viscosity: Coefficient) -> Function | None:
+        """RT0 has no shear inside a cell, so its advection and viscosity are written in that unknown."""
+        flow = self._flow
+        if flow.velocity.space.element != "RT0" or (is_zero(viscosity) and not flow.nonlinear):
+            return None
+        if is_closure(viscosity):
+            raise InputError("RT0 has no shear inside a cell, so its viscosity cannot be a closure. Try BDM1.")
+        zeta = Function(FunctionSpace(self.base, "P1"), "vorticity")
+        self.equations["vorticity"] = vorticity.definition(zeta, flow)
+        return zeta
+
+    def _add_flux_terms(self) -> None:
+        flow, zeta, equations, open_tags = self._flow, self._vorticity, self.equations, list(self._boundaries)
+        if isinstance(flow, ConservativeFlow):
+            equations.update(local_steps.flux_terms(flow, open_tags))
+        else:
+            equations["free surface"] = flow.split(partial(terms.carried_divergence, flow.level, 1))
+            equations["elevation gradient"] = flow.split(lambda flow: terms.elevation_gradient(flow, open_tags))
+            if flow.nonlinear:
+                equations["advection"] = vorticity.advection(zeta, flow, open_tags) if zeta else terms.advection(flow)
 
     def _add_tracer_terms(self, kappa: Expression | None) -> None:
         flow = self._flow
