@@ -7,6 +7,7 @@ from ..errors import InputError
 from .notices import notice
 from .tables import Table, key_of, read_table, table_of
 from .text import FilePath, read_text
+from .units import MIKE_UNITS
 
 #: The units of USGS's parameter codes, for a file that has lost its comments.
 _USGS = {"00060": "cfs", "00061": "cfs", "72137": "cfs", "00065": "ft", "62620": "ft", "62619": "ft", "63160": "ft"}
@@ -15,17 +16,6 @@ _USGS |= {"00010": "degC", "00011": "degF", "72255": "ft/s", "00480": "ppt", "30
 _NDBC = dict.fromkeys(("WSPD", "GST", "WVHT", "DPD", "APD", "VIS", "TIDE"), 99.0) | {"PRES": 9999.0, "BAR": 9999.0}
 _NDBC |= dict.fromkeys(("WDIR", "WD", "MWD", "ATMP", "WTMP", "DEWP"), 999.0)
 _NDBC_UNITS = {"WSPD": "m/s", "GST": "m/s", "PRES": "hPa", "BAR": "hPa", "WDIR": "degT", "WD": "degT", "TIDE": "ft"}
-#: DHI's codes.
-MIKE_UNITS = {"1000": "m", "1001": "km", "1002": "mm", "1003": "ft", "1007": "cm", "1014": "survey_foot"}
-MIKE_UNITS |= {
-    "1800": "m3/s",
-    "1801": "cfs",
-    "2000": "m/s",
-    "2002": "ft/s",
-    "2800": "degC",
-    "6100": "Pa",
-    "6101": "hPa",
-}
 
 
 @dataclass

@@ -9,6 +9,15 @@ OURS = {
     "length": "m", "speed": "m/s", "discharge": "m**3/s", "pressure": "Pa", "temperature": "degC",
     "energy flux": "W/m**2", "rate": "1/s", "angle": "degree",
 }  # fmt: skip
+#: DHI's codes for lengths, each with its name and its size in m, so that reading a mesh needs no library of units.
+MIKE_LENGTHS = {
+    "1000": ("m", 1.0), "1001": ("km", 1e3), "1002": ("mm", 1e-3), "1003": ("ft", 0.3048), "1007": ("cm", 0.01),
+    "1014": ("survey_foot", 1200 / 3937),
+}  # fmt: skip
+#: The names of all of its codes that are known.
+MIKE_UNITS = {code: name for code, (name, _) in MIKE_LENGTHS.items()} | {
+    "1800": "m3/s", "1801": "cfs", "2000": "m/s", "2002": "ft/s", "2800": "degC", "6100": "Pa", "6101": "hPa",
+}  # fmt: skip
 _DEGREE = r"(?:deg(?:ree)?s?[ _.]*|\xb0 ?)"
 #: Spellings that the library lacks, or would take for something else: kt for a kilotonne, and mb for a millibarn.
 _SPELLINGS = {

@@ -44,7 +44,7 @@ from ..common.keywords import (
 from ..common.length_scale import GenericLengthScale
 from ..common.model import STEP_TOLERANCE, OnStage
 from ..common.nudging import Nudging
-from ..common.ocean import OceanModel
+from ..common.ocean import DRYING_ADVICE, OceanModel
 from ..common.point_sources import PointSource
 from ..common.rest import dry_place
 from ..common.seawater import Density
@@ -103,7 +103,7 @@ class Baroclinic(OceanModel):
     _upflow: AdaptiveUpflow | None = None
     _wide: WideStages | None = None
     _in_situ: Interpolator | None = None
-    _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
+    _dry_advice = DRYING_ADVICE
 
     def __init__(
         self,

@@ -56,6 +56,8 @@ _CALM_SPANS = 4
 _LEAST_SPAN = 1 / 8
 #: Layers are refused whose level misses the surface by this share of the greatest depth.
 _FAR_OFF = 0.5
+#: What to do about a column with no water, in a model that could dry.
+DRYING_ADVICE = "Land needs wetting_drying=True, or a `minimum_depth`."
 _Part = TypeVar("_Part", bound=Part)
 
 

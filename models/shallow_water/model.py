@@ -43,6 +43,7 @@ from ..common.keywords import (
     temperature_among,
 )
 from ..common.model import STEP_TOLERANCE, OnStage
+from ..common.ocean import DRYING_ADVICE
 from ..common.point_sources import PointSource, PointSources
 from ..common.rest import magnitude
 from ..common.steady import SteadyOceanModel
@@ -95,7 +96,7 @@ class ShallowWater(SteadyOceanModel):
     and `rain` in m/s. `freshwater_flux` is rain less evaporation, and leaves the tracer `temperature` as it is.
     """
 
-    _dry_advice = "Land needs wetting_drying=True, or a `minimum_depth`."
+    _dry_advice = DRYING_ADVICE
     _flow: Flow
 
     def __init__(

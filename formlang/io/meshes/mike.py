@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ..crs import is_geographic
 from ..notices import notice
+from ..units import MIKE_LENGTHS
 from .lines import Lines
 from .raw import RawMesh
 
@@ -16,8 +17,6 @@ HEADER = re.compile(
     (?P<projection>"?(?:LONG/LAT|NON-UTM|UTM|PROJCS|GEOGCS).*|(?(unit)[a-z].*|(?!)))""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
-# DHI's codes for units of length.
-_METRES = {"1000": 1.0, "1001": 1e3, "1002": 1e-3, "1003": 0.3048, "1007": 0.01, "1014": 1200 / 3937}
 
 
 def read_mike(lines: Lines) -> RawMesh:
@@ -26,8 +25,9 @@ def read_mike(lines: Lines) -> RawMesh:
         (row + 1, match) for row, line in enumerate(lines.text) if (match := HEADER.match(line))
     )
     unit = header["unit"] or "1000"
-    if unit not in _METRES:
+    if unit not in MIKE_LENGTHS:
         raise lines.error(lines.position - 1, f"the unit code {unit} is not known. Export in metres (1000).")
+    _, metres = MIKE_LENGTHS[unit]
     rows = lines.take(int(header["nodes"][:18]), "nodes")
     numbering, nodes = lines.nodes(rows, "number, x, y, z, code", columns=4)
     what = "the number of elements, 3 or 4 nodes each, and their type"
@@ -41,7 +41,7 @@ def read_mike(lines: Lines) -> RawMesh:
     corners = lines.integers(rows, 1 + width, f"an element (number and {width} nodes)")[:, 1:]
     lines.expect_end(f"{count} elements")
     cells = numbering.cells(corners, lines.places(rows), (corners != 0) | (np.arange(width) < 3))
-    mesh = RawMesh(lines.path, nodes[:, :2], numbering.numbers, cells, nodes[:, 2] * _METRES[unit], "up")
+    mesh = RawMesh(lines.path, nodes[:, :2], numbering.numbers, cells, nodes[:, 2] * metres, "up")
     mesh.lonlat = header["projection"].upper().lstrip('"').startswith(("LONG/LAT", "GEOGCS"))
     projection = header["projection"].strip()
     if projection.strip('"').startswith("PROJCS"):
