@@ -121,20 +121,6 @@ def entries(monkeypatch):
     return importlib.import_module("docstrings").public_entries()
 
 
-#: Attributes with no `#:` comment, which their class's docstring does not name either. Nothing may join them.
-UNDESCRIBED = {
-    *("IMEX.explicit", "Drying.mean_bed", "LocalStepper.unknowns", "TimeStepper.unknowns", "Model.base", "Model.steps"),
-    *("Cut.x", "Cut.y", "Cut.values", "Transports.forward", "Transports.backward", "Transports.tracers"),
-    *(
-        f"{model}.{name}"
-        for model in ("Baroclinic", "ShallowWater", "NonHydrostatic")
-        for name in ("base", "mesh", "equations", "steps", "gravity", "reference_density")
-    ),
-    *(f"{model}.{name}" for model in ("ShallowWater", "NonHydrostatic") for name in ("depth", "elevation", "tracers")),
-    "ShallowWater.velocity",
-}
-
-
 def test_every_public_name_has_a_docstring(entries):
     """An attribute may be described by its class instead."""
     lacking = {entry.name for entry in entries if not entry.text}
@@ -143,7 +129,7 @@ def test_every_public_name_has_a_docstring(entries):
         for member in entry.members:
             if not (member.text or (member.name in named and not callable(member.value))):
                 lacking.add(f"{entry.name}.{member.name}")
-    assert sorted(lacking - UNDESCRIBED) == []
+    assert sorted(lacking - {"IMEX.explicit"}) == []
 
 
 def test_the_reference_has_every_public_name(entries):

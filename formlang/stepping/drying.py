@@ -30,7 +30,9 @@ class Drying:
         if not isinstance(depth, Function) or depth.space != FunctionSpace(depth.mesh.base, "P1DG"):
             raise FormError(f"Drying takes a scalar Function in P1DG on triangles, not {depth!r}.")
         self.depth, cells = depth, FunctionSpace(depth.mesh, "P0")
-        self.bed, self.mean_bed = Function(depth.space, "bed"), Function(cells, "mean bed")
+        self.bed = Function(depth.space, "bed")
+        #: Each cell's mean of `bed`.
+        self.mean_bed = Function(cells, "mean bed")
         self._bed, self._seen = bed, [-1]
         self.level = Function(depth.space, "level")
         self.mean, self.least, self.threshold = (

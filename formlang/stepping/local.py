@@ -74,6 +74,7 @@ class LocalStepper(Clocked):
         time: Constant | None = None,
     ) -> None:
         super().__init__(time)
+        #: The Functions that it steps, as a list.
         self.unknowns: list[Function] = as_fields(unknowns, "LocalStepper")
         if scheme not in LOCAL_SCHEMES:
             raise FormError(f"local steps have no scheme {scheme!r}. {choices(scheme, LOCAL_SCHEMES)}")

@@ -48,6 +48,7 @@ class TimeStepper(Clocked):
         around_solve: AroundSolve | None = None,
         **options: Any,
     ) -> None:
+        #: The Functions that it steps, as a list.
         self.unknowns: list[Function] = as_fields(unknowns, "TimeStepper")
         super().__init__(time)
         self.scheme, self.dt = as_scheme(scheme), dt

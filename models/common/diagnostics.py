@@ -40,8 +40,11 @@ from .model import Model
 class Cut:
     """Values on a grid (x, y), NaN outside the water; or a profile, where x is the values themselves."""
 
+    #: Along the picture: x or the distance along a section, in km, or the longitude in degrees.
     x: Floats
+    #: Up the picture: y in km or the latitude in degrees; in a section or a profile, z in m.
     y: Floats
+    #: The field at those points.
     values: Floats
     labels: tuple[str, str]
 

@@ -75,9 +75,15 @@ class Model(Clocked):
         if not isinstance(mesh, Mesh | ExtrudedMesh):
             raise InputError(f"{type(self).__name__} takes a mesh first, not {mesh!r}.")
         super().__init__(time)
+        #: The mesh of the unknowns: prisms in 3D, and otherwise `base` itself.
         self.mesh: Any = mesh
+        #: The mesh of triangles.
         self.base = mesh if isinstance(mesh, Mesh) else mesh.base
-        self.equations, self.scheme, self.steps = Equations(), as_scheme(scheme), 0
+        #: The terms by name, whose sum is zero. The next step follows any change to them.
+        self.equations = Equations()
+        #: The number of steps since the start, with those before a checkpoint that was loaded.
+        self.steps = 0
+        self.scheme = as_scheme(scheme)
         self.dt, self.step_tolerance, self.forcing_times = dt, step_tolerance, ()
         self._solver_options: Mapping[str, Any] = {}
         self._ledger, self._bounds = Ledger(self.base), Bounds(self.time)

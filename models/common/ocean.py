@@ -85,7 +85,9 @@ class OceanModel(Model):
         if not isinstance(base, Mesh):
             raise InputError(f"{type(self).__name__} takes a mesh of triangles first, not {base!r}.")
         super().__init__(base, scheme=scheme, dt=dt, step_tolerance=step_tolerance, time=time)
+        #: In m/s2, as a Constant.
         self.gravity = positive("gravity", gravity)
+        #: In kg/m3, as a Constant.
         self.reference_density = positive("reference_density", reference_density)
         #: The versions of the rest level and the depth that were checked, and of the velocity that the last step left.
         self._checked, self._left = (-1, -1), -1
@@ -209,7 +211,13 @@ class OceanModel(Model):
     ) -> None:
         """`degree` is that of the fields which hold the coefficients."""
         self._flow, self.mesh = flow, flow.mesh
-        self.depth, self.elevation, self.velocity = flow.depth, flow.elevation, flow.velocity
+        #: The depth of the bed below the datum, in m, on the base.
+        self.depth = flow.depth
+        #: The height of the surface above the datum, in m, on the base.
+        self.elevation = flow.elevation
+        #: In m/s. It is the depth mean in 2D, horizontal in `Baroclinic`, and has three components in `NonHydrostatic`.
+        self.velocity = flow.velocity
+        #: Each tracer's Function, by its name.
         self.tracers = new_tracers(tracers, flow.scalars)
         self._coefficients = Coefficients(self, f"P{degree}DG")
         self._boundaries = open_boundaries(self.base, boundaries, list(self.tracers))

@@ -18,8 +18,11 @@ class Transports(NamedTuple):
     """In m3/s: the net `volume`, and its parts in each direction; and each tracer's, times its own unit."""
 
     volume: float
+    #: The volume that crosses to the right of the line's direction, in m3/s.
     forward: float
+    #: That which crosses to the left, as a positive number.
     backward: float
+    #: Each tracer's net transport by its name, in m3/s times its own unit.
     tracers: dict[str, float]
 
 
