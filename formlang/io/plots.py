@@ -30,6 +30,8 @@ _UNITS |= dict.fromkeys(("vertical_viscosity", "vertical_diffusivity"), "m2/s") 
 }
 #: More stations than this are marked without their names.
 _MOST_NAMES = 20
+#: The box behind a station's name, which keeps it legible on any colour.
+_LABEL = {"boxstyle": "round,pad=0.15", "facecolor": "w", "edgecolor": "none", "alpha": 0.8}
 #: From the lowest dry land to the highest.
 _LAND = ("#d8c9a3", "#7d6b4a")
 
@@ -143,7 +145,7 @@ def draw_map(
         if ((place >= frame[0]) & (place <= frame[1])).all():
             axes.plot(*place, "o", markersize=4, markerfacecolor="w", markeredgecolor="k")
             if len(stations or ()) <= _MOST_NAMES:
-                axes.annotate(plain(title), place, (4, 3), textcoords="offset points", fontsize="x-small")
+                axes.annotate(plain(title), place, (5, 4), textcoords="offset points", fontsize="x-small", bbox=_LABEL)
     axes.margins(0)
     axes.locator_params(axis="x", nbins=6)
     if window:
