@@ -117,7 +117,8 @@ def _in_utc(
     suffixes = [re.search(r"\d\s+((?![AP]M)[A-Z]{3,4})$", text) for text in texts]
     bare = [text[: suffix.start(1)] if suffix else text for text, suffix in zip(texts, suffixes)]
     dates = parse_dates(bare, table.where, day_first)
-    names = [suffix[1] if suffix else "UTC" if has_zone(text) else "" for text, suffix in zip(texts, suffixes)]
+    by_offset = ["UTC" if has_zone(text) else "" for text in texts]
+    names = [suffix[1] if suffix else name for suffix, name in zip(suffixes, by_offset)]
     if found := table.find(("tz_cd", "tz", "time_zone", "timezone", "zone")):
         names = [name or row[found[0]] for name, row in zip(names, table.rows)]
     if "" in names:

@@ -90,7 +90,8 @@ class GriddedField:
         if self._points.shape[1:] != (2,) or not len(self._points) or not np.isfinite(self._points).all():
             raise InputError(f"the points at which to read {self.source} must be finite, with the shape (n, 2).")
         count, self._quantity, self._longest_gap = len(QUANTITIES[quantity].components), quantity, longest_gap
-        names = [None] * count if variable is None else [variable] if isinstance(variable, str) else list(variable)
+        given = [variable] if isinstance(variable, str) else variable
+        names = [None] * count if given is None else list(given)
         if len(names) != count:
             raise InputError(f"{self.source}: {quantity} takes {count} variable names, not {names}.")
         self._cached: dict[int, Floats] = {}

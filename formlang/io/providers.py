@@ -132,10 +132,13 @@ def _gesla(path: FilePath, lines: list[str]) -> Download:
     titles = dict(re.findall(r"^#\s*COLUMN (\d+)\s+(.*?)\s*$", "\n".join(lines[:start]), re.MULTILINE))
     width = max(3, len("".join(lines[start : start + 1]).split()))
     table = _words(path, lines, start, ["date", "time", *(titles.get(str(k + 1), "") for k in range(2, width))])
-    flags = [
-        4 if {*row[3:4]} & {"4", "5"} or row[4:5] == ["0"] else 3 if row[3:4] == ["3"] else 1 for row in table.rows
-    ]
-    return Download(table, flags={2: flags}, usual=2)
+    return Download(table, flags={2: [_gesla_flag(row) for row in table.rows]}, usual=2)
+
+
+def _gesla_flag(row: list[str]) -> int:
+    if row[3:4] in (["4"], ["5"]) or row[4:5] == ["0"]:
+        return 4
+    return 3 if row[3:4] == ["3"] else 1
 
 
 def _usgs(download: Download) -> None:

@@ -150,10 +150,8 @@ def read_soundings(path: FilePath) -> tuple[Floats, Floats, bool | None, str, st
         named = read_table(path, {"x", "lon", "longitude", "easting", "lat", "latitude"}, text)
         if len(named.names) != 3:
             raise InputError(f"{path} has {len(named.names)} columns. A map needs three: x, y and the value.")
-        table, name = (
-            np.stack([named.numbers(column, gaps=column == 2) for column in range(3)], 1),
-            named.names[2] or name,
-        )
+        table = np.stack([named.numbers(column, gaps=column == 2) for column in range(3)], 1)
+        name = named.names[2] or name
         if any(named.names):
             degrees, metres = read_coordinates(named)
             table[:, :2], lonlat = (metres, False) if degrees is None else (degrees, True)

@@ -34,7 +34,9 @@ def _number(cell: str, decimal: str) -> float | None:
     if "\xb0" in cell and (angle := _ANGLE.fullmatch(cell)):
         degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.group(2, 3, 4))
         size = degrees + minutes / 60 + seconds / 3600
-        return None if max(minutes, seconds) >= 60 else -size if angle[1] or angle[5] in ("S", "W") else size
+        if max(minutes, seconds) >= 60:
+            return None
+        return -size if angle[1] or angle[5] in ("S", "W") else size
     if _SPACED.fullmatch(cell):
         cell = re.sub("[ '\u2019]", "", cell)
     grouping = "," if decimal == "." else "."

@@ -34,7 +34,8 @@ class DirichletBC:
         whole = not (isinstance(unknown, Terminal) and not unknown.derivative and not unknown.side)
         #: Whether it was given a space, and its unknown only stands in.
         self.is_of_space = isinstance(unknown, FunctionSpace)
-        self.unknown = Function(unknown, f"{unknown}") if self.is_of_space else unknown if whole else unknown.source
+        field = unknown if whole else unknown.source
+        self.unknown = Function(unknown, f"{unknown}") if self.is_of_space else field
         if not isinstance(self.unknown, Function):
             raise FormError(f"DirichletBC takes a Function, one of its components or a space first, not {unknown!r}.")
         space, self._tags, self._without = self.unknown.space, as_tags(tags), as_tags(without)
@@ -140,7 +141,9 @@ class DirichletBC:
 
 def as_list(bcs: Any) -> list[DirichletBC]:
     """None, one or several conditions, as a list."""
-    conditions = [] if bcs is None else list(bcs) if isinstance(bcs, Iterable) else [bcs]
+    if bcs is None:
+        return []
+    conditions = list(bcs) if isinstance(bcs, Iterable) else [bcs]
     for bc in conditions:
         if not isinstance(bc, DirichletBC):
             raise FormError(f"bcs takes DirichletBCs, not {bc!r}.")

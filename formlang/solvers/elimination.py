@@ -49,10 +49,8 @@ class Elimination:
         local, everyone = scaled.matrix.local, world()
         is_held = np.diff(local.indptr) > 0
         is_held[local.indices] = is_held[stack.owned] = True
-        holders, hollow = (
-            stack.with_ghosts(stack.reduced(is_held.astype(float))),
-            stack.with_ghosts(scaled.hollow.astype(float)) > 0,
-        )
+        holders = stack.with_ghosts(stack.reduced(is_held.astype(float)))
+        hollow = stack.with_ghosts(scaled.hollow.astype(float)) > 0
         kept, matrices = np.flatnonzero(is_held & (holders > 1)), _with_transpose(local)
         order, starts = fronts_of(stack, matrices, np.flatnonzero(is_held & (holders == 1)))
         self._own = Fronts(matrices, order, starts, kept, hollow)
@@ -82,12 +80,10 @@ class Elimination:
         other = world().communicator.recv(source=rank)
         numbers = np.union1d(own.numbers, other.numbers)
         size, places = len(numbers), [np.searchsorted(numbers, each.numbers) for each in (own, other)]
-        matrix, holders, all_holders, hollow = (
-            np.zeros((size, size)),
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros(size, bool),
-        )
+        matrix = np.zeros((size, size))
+        holders = np.zeros(size)
+        all_holders = np.zeros(size)
+        hollow = np.zeros(size, bool)
         for part, at in zip((own, other), places):
             matrix[np.ix_(at, at)] += part.matrix
             holders[at] += part.holders

@@ -56,10 +56,8 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     # A cell is linked to its neighbours and to its nodes, which are numbered after the cells.
     links = np.hstack([np.where(partner < 0, np.arange(count)[:, None], partner // 3), count + whole.horizontal])
     labels = connected_labels(count + whole.columns, np.repeat(np.arange(count), links.shape[1]), links.ravel())
-    basins, of_values = (
-        labels[:count],
-        np.repeat(labels[count + own.held], numbers.column_size * numbers.width)[: own.size],
-    )
+    basins = labels[:count]
+    of_values = np.repeat(labels[count + own.held], numbers.column_size * numbers.width)[: own.size]
     areas, steps = base.geometry.areas, np.ones((count, 1))
     if space.interval:
         steps = (
@@ -72,10 +70,8 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     along = along * (weights @ space.interval.tabulate(points) if space.interval else 1)
     masses = areas[cells, None, None, None] * mean_table(space.triangle, (0, 0), "cell").astype(float)[:, None] * along
     local = np.bincount(numbers.nodes_of(numbers.horizontal[cells]).ravel(), masses.ravel(), numbers.count)
-    sources, thickest = (
-        own.reduced(np.repeat(local, numbers.width).astype(float)),
-        (steps**2).sum(-1).min() * bool(space.interval),
-    )
+    sources = own.reduced(np.repeat(local, numbers.width).astype(float))
+    thickest = (steps**2).sum(-1).min() * bool(space.interval)
     modes = []
     for basin in np.unique(basins):
         inside = np.flatnonzero(basins == basin)

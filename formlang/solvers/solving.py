@@ -184,10 +184,8 @@ class Solver:
         if self._is_local(group, structure) or (iterate and self._is_generated(group, structure)):
             return ColumnSolver(form, group, structure, self._tolerance, self._name or form_title(form))
         if self._is_swept(group, structure):
-            bcs, tolerance = (
-                [bc for bc in self._bcs if bc.unknown in group],
-                self._tolerance if self._for_rates else None,
-            )
+            bcs = [bc for bc in self._bcs if bc.unknown in group]
+            tolerance = self._tolerance if self._for_rates else None
             return MassSolver(form, group, structure, tolerance, self._name or form_title(form), bcs)
         return self._sparse(form, group, structure)
 

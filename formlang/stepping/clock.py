@@ -29,7 +29,9 @@ def next_step(t: float, dt: float, t_end: float) -> float | None:
     if not isinstance(t_end, numbers.Real) or not t - slack <= t_end < math.inf:
         raise InputError(f"cannot advance to t = {t_end!r}: the time is {t:g} already, and advance takes the end time.")
     left = t_end - t
-    return None if left <= slack else dt if left >= dt - slack else left
+    if left <= slack:
+        return None
+    return dt if left >= dt - slack else left
 
 
 class Clocked:

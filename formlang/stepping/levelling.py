@@ -81,10 +81,8 @@ class LevelPart:
 
 def _level_part(z: Floats, values: Floats, profile: Floats, least: float) -> Floats:
     """For arrays as (cell, node, height). A layer that is no thicker than `least` is missing."""
-    level, deepest = (
-        profile * _strength(z, values, profile, least)[:, None, None],
-        (np.arange(len(z)), z[:, :, 0].argmin(1)),
-    )
+    level = profile * _strength(z, values, profile, least)[:, None, None]
+    deepest = (np.arange(len(z)), z[:, :, 0].argmin(1))
     return level + _monotone_cubic(z[deepest], (values - level)[deepest], z.reshape(len(z), -1)).reshape(z.shape)
 
 

@@ -231,10 +231,8 @@ class LocalStepper(Clocked):
             cell = max(world().gather(int(base.layout.cells[(failed - 1) * base.layout.lanes]) if failed > 0 else -1))
             cause = "a value is not finite" + ", or a term takes water that is not there" * bool(self._drying)
         else:
-            cell, cause = (
-                int(self.rates.values.argmax()),
-                f"the step has collapsed to {1 / self.rates.extremes()[1]:.2g}",
-            )
+            cell = int(self.rates.values.argmax())
+            cause = f"the step has collapsed to {1 / self.rates.extremes()[1]:.2g}"
         return (
             f"near triangle {cell}, at {tuple(base.points[base.triangles[cell]].mean(0).round(3).tolist())}, {cause}."
         )

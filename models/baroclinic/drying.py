@@ -54,10 +54,8 @@ class DryingFlow(Flow):
         self.depth, self.moved = bed_of(base, depth), Transports(base)
         (low, high), edge = self.depth.extremes(), float(np.median(edge_lengths(base)))
         self.film = Constant(min(_FILM, _FILM_AN_EDGE * edge, _FILM_A_RANGE * (high - low) or np.inf), "film")
-        self.thin, self.wetness = (
-            Constant(_THIN * float(self.film), "thin"),
-            Function(FunctionSpace(base, "P0"), "wetness"),
-        )
+        self.thin = Constant(_THIN * float(self.film), "thin")
+        self.wetness = Function(FunctionSpace(base, "P0"), "wetness")
         self.wet_face = min_value(plus(self.wetness), minus(self.wetness))
         self.fullness = min_value(max_value(self.depth + self.elevation, 0) / self.thin, 1)
         self._bed_seen, self._table_seen = self.depth.version, -1

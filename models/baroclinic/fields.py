@@ -115,10 +115,8 @@ class Flow(FlowBase):
         self.nodal_lift = Function(self.scalars, "rise of the layers") if is_straight else None
         if self.nodal_shear:
             across = dot(avg(self.nodal_shear.transport), n) / avg(LayerThickness(mesh))
-            self.shear_in_cells, self.shear_across_faces = (
-                self.wetness * self.nodal_shear.velocity,
-                self.wet_face * across,
-            )
+            self.shear_in_cells = self.wetness * self.nodal_shear.velocity
+            self.shear_across_faces = self.wet_face * across
         else:
             self.shear_in_cells, self.shear_across_faces = self.velocity - mean, dot(avg(self.velocity - mean), n)
         if self.varies:

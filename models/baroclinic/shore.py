@@ -105,7 +105,8 @@ class Shore(Part):
         self._dt, self._last_dt = Constant(1.0, "dt"), Constant(0.0, "step of the last push")
         self.kept = [flow.wetness, flow.multiplier, self._push, self._last_dt, *flow.moved.kept]
         self._lift = flow.nodal_lift and Interpolator(LayerFraction(flow.mesh) * flow.rising, flow.nodal_lift)
-        self.kept = [*self.kept, *filter(None, [flow.nodal_lift])]
+        if flow.nodal_lift:
+            self.kept = [*self.kept, flow.nodal_lift]
         self._stage, self._velocity_seen = 0, flow.velocity.version
 
     def stepped(self, form: Form, own: Collection[str]) -> Form:

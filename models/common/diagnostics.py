@@ -127,10 +127,8 @@ class ColumnValue:
     """
 
     def __init__(self, model: Model, expression: Expression, kind: str = "depth mean") -> None:
-        mesh, shape = (
-            _prisms(model, "a depth mean" if kind == "depth mean" else f"the {kind}"),
-            getattr(expression, "shape", ()),
-        )
+        mesh = _prisms(model, "a depth mean" if kind == "depth mean" else f"the {kind}")
+        shape = getattr(expression, "shape", ())
         fields = [source for source in sources_of(expression) if isinstance(source, Function)]
         element = f"P{max([1, *(field.space.degree for field in fields or model.fields.values())])}DG"
         self.field = value = Function(FunctionSpace(model.base, element, components=shape[0] if shape else None), kind)

@@ -87,7 +87,8 @@ class Model(Clocked):
         self.dt, self.step_tolerance, self.forcing_times = dt, step_tolerance, ()
         self._solver_options: Mapping[str, Any] = {}
         self._ledger, self._bounds = Ledger(self.base), Bounds(self.time)
-        self._controls = StepControl(self), SubStepControl(self, self._natural_step)
+        self._step_control = StepControl(self)
+        self._sub_step_control = SubStepControl(self, self._natural_step)
         #: The options of the `LocalStepper`, if the steps are local; and two of its Constants.
         self._local: dict[str, Any] | None = None
         self._added_rate, self._courant = Constant(0.0, "rate of added terms"), Constant(1.0, "courant")
@@ -225,12 +226,12 @@ class Model(Clocked):
         fields = {f"unknown {name}": u for name, u in self._added.items()} | self._bounds.state(self.fields)
         fields |= {f"inflow of {name}": counter for name, counter in self._ledger.counters.items()}
         inflow = {f"inflow of {name}": amount for name, amount in self._ledger.before.items()}
-        return fields, {"t": self.t, "steps": self.steps, **self._controls[0].state(), **self._rates, **inflow}
+        return fields, {"t": self.t, "steps": self.steps, **self._step_control.state(), **self._rates, **inflow}
 
     def resume(self, numbers: Mapping[str, float]) -> None:
         """Take the numbers of `state`, once its fields have their values again."""
         self.t, self.steps = numbers["t"], int(numbers["steps"])
-        self._controls[0].resume(numbers)
+        self._step_control.resume(numbers)
         self._rates = {name: rate for name, rate in numbers.items() if name.startswith("rate of ")}
         inflow = [name for name in numbers if name.startswith("inflow of ")]
         self._ledger.before = {name.removeprefix("inflow of "): numbers[name] for name in inflow}
@@ -252,7 +253,7 @@ class Model(Clocked):
             self._reactions = Reactions(self._reacting, self._content, self.time) if self._reacting else None
             sources = self._guarded(self._sources())
             self._bounds.take_sources(sources if self._explicit_part(sources) else implicit(sources), self._masses)
-            self._controls[0].rebuild()
+            self._step_control.rebuild()
             self._term_rate = None
             self._rates = {} if self._built >= 0 else self._rates
             self._built = self._read
@@ -282,7 +283,7 @@ class Model(Clocked):
     def take_step(self, dt: float, on_stage: OnStage | None = None) -> None:
         """Advance the fields and the time by all terms but the reactions, or leave them as they were."""
         if isinstance(self._stepper, TimeStepper):
-            is_divided = self._given_step is None and self._controls[0].divides_fast_mode and self._divisible_mode()
+            is_divided = self._given_step is None and self._step_control.divides_fast_mode and self._divisible_mode()
             return self._stepper.step(dt, on_stage=on_stage, fast_limit=self._fast_limit() if is_divided else None)
         stepper = self._local_stepper()
         stepper.trusted = 1 / max(self._rates.get("rate of rounds", 0), _LEAST_RATE)
@@ -395,7 +396,7 @@ class Model(Clocked):
 
     @property
     def _control(self) -> StepControl:
-        return self._controls[self.has_sub_steps]
+        return self._sub_step_control if self.has_sub_steps else self._step_control
 
     def _find_added_rate(self) -> float:
         self._term_rate = self._term_rate or TermRate(

@@ -158,9 +158,12 @@ class OceanModel(Model):
             with suppress(InputError):
                 self._take_state()
         for value in (value for part in self._parts for value in part.kept):
-            # The number says that a checkpoint has the field.
-            numbers[KEPT + value.name] = float(value) if isinstance(value, Constant) else 1.0
-            fields |= {} if isinstance(value, Constant) else {KEPT + value.name: value}
+            name = KEPT + value.name
+            if isinstance(value, Constant):
+                numbers[name] = float(value)
+            else:
+                # The number says that a checkpoint has the field.
+                fields[name], numbers[name] = value, 1.0
         # Marked, so that no tracer's name can hide a field of the model's own.
         return own | {f"tracer {name}": tracer for name, tracer in self.tracers.items()} | fields, numbers
 

@@ -162,7 +162,9 @@ class PointSources(Part):
     @staticmethod
     def _span(depth: Any, title: str) -> list[float]:
         """Its top and its bottom, in metres below the surface."""
-        ends = [0, "bed"] if depth is None else list(depth) if isinstance(depth, list | tuple) else [depth, depth]
+        if depth is None:
+            return [0.0, np.inf]
+        ends = depth if isinstance(depth, list | tuple) else [depth, depth]
         span = [{"surface": 0.0, "bed": np.inf}.get(end) if isinstance(end, str) else end for end in ends]
         if len(span) != 2 or not all(isinstance(end, numbers.Real) and float(end) >= 0 for end in span):
             raise InputError(

@@ -47,10 +47,8 @@ class Section:
             points = np.c_[np.repeat(points, len(layers), 0), np.tile(layers, len(points))]
             normals = (normals[:, None] * np.tile(_WEIGHTS, mesh.layers)[:, None]).reshape(-1, 3)
             height *= LayerThickness(mesh) / (mesh.depth + mesh.elevation)
-        values, self._normals = (
-            [*(height * cartesian(model.velocity[:2], model.base)), *model.tracers.values()],
-            normals,
-        )
+        values = [*(height * cartesian(model.velocity[:2], model.base)), *model.tracers.values()]
+        self._normals = normals
         self._probe = Probe(
             values, points, mesh=mesh, outside=np.nan, vertical="layer" if mesh.extruded else "fraction"
         )

@@ -37,10 +37,8 @@ class FlowMeter(BendMeter):
             # What is left if sub-steps follow the surface waves.
             kinetic += [bend[u] - bend[mean] + held.slow_bends[mean], change[u] - change[mean]]
             surface += [g * held.slow_bends[eta] ** 2]
-        self._kinetic, self._surface = (
-            self.summing([weight * inner(a, a) for a in kinetic], u),
-            self.summing(surface, eta),
-        )
+        self._kinetic = self.summing([weight * inner(a, a) for a in kinetic], u)
+        self._surface = self.summing(surface, eta)
 
     def start(self) -> None:
         self._flow.show_elevation()

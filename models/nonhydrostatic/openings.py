@@ -41,11 +41,9 @@ class Opening(OpeningBase):
     def imposed_velocity(self, viscosity: Expression) -> Form:
         """u = the given velocity (eq. 12), by Nitsche's terms and upwinding."""
         flow, n = self._flow, FacetNormal(self._flow.mesh)
-        u, v, given, conormal = (
-            flow.velocity,
-            TestFunction(flow.velocity),
-            as_vector([*self._given, 0][:3]),
-            dot(viscosity, n),
-        )
+        u = flow.velocity
+        v = TestFunction(flow.velocity)
+        given = as_vector([*self._given, 0][:3])
+        conormal = dot(viscosity, n)
         penalty = wall_penalty(viscosity, flow) + int(flow.nonlinear) * max_value(-dot(given, n), 0)
         return (dot(u - given, penalty * v - dot(grad(v), conormal)) - dot(dot(grad(u), conormal), v)) * self.measure

@@ -105,7 +105,8 @@ def measure(case: PairCase, pair: str, references: list[tuple[Function, Function
                 solved(case, mesh, pair)  # Compiles, which the times leave out.
             model, seconds = solved(case, mesh, pair)
         except SolverError as error:
-            kind = "singular" if "singular" in str(error) else "unstable" if case.end else "no steady state found"
+            otherwise = "unstable" if case.end else "no steady state found"
+            kind = "singular" if "singular" in str(error) else otherwise
             result.finding = f"{kind} on {len(mesh.triangles)} triangles"
             break
         fields = model.elevation, model.velocity

@@ -131,7 +131,8 @@ class LocalSteps:
         flow = self._flow
         kept = {name for name in self._forces if name in own and self._equations.get(name) is own[name]}
         # The advection holds the part of d(H u)/dt that the free surface causes.
-        kept -= set() if {"free surface", "advection"} <= kept else {"free surface", "advection"}
+        if not {"free surface", "advection"} <= kept:
+            kept -= {"free surface", "advection"}
         forces, on_land = Form(), False
         for name, term in form.terms.items():
             force = term

@@ -82,10 +82,12 @@ def _start(model: OceanModel, forcing: Forcing) -> None:
     settings |= {name: setting for name, setting in case.get("initial", {}).items() if name != "data"}
     settings |= {name: tracer["initial"] for name, tracer in case.get("tracers", {}).items() if "initial" in tracer}
     for name in [name for name in ("elevation", "velocity", *model.tracers) if name in settings]:
-        value = forcing.field(
-            name, settings[name], f"tracers.{name}.initial" if name in model.tracers else f"initial.{name}"
-        )
-        value = value.now(model) if isinstance(value, models.Gridded) else value(model) if is_closure(value) else value
+        key = f"tracers.{name}.initial" if name in model.tracers else f"initial.{name}"
+        value = forcing.field(name, settings[name], key)
+        if isinstance(value, models.Gridded):
+            value = value.now(model)
+        elif is_closure(value):
+            value = value(model)
         field = model.fields[name]
         field.interpolate([*as_vector(value), 0] if field.shape == (3,) else value)
 
@@ -105,9 +107,9 @@ def depth_of(case: Case, forcing: Forcing) -> Function:
 def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
     case, key, kind = forcing.case, f"physics.{name}", CASE.keys["physics"].keys[name].kind
     if kind in ("mixing", "density") and isinstance(setting, dict):
-        return _from_recipe(
-            setting, key, case, *(("closure", CLOSURES) if kind == "mixing" else ("equation", EQUATIONS_OF_STATE))
-        )
+        if kind == "mixing":
+            return _from_recipe(setting, key, case, "closure", CLOSURES)
+        return _from_recipe(setting, key, case, "equation", EQUATIONS_OF_STATE)
     if kind == "turbulence":
         return _turbulence(setting if isinstance(setting, dict) else {"closure": setting}, case)
     if kind == "weather":

@@ -211,11 +211,14 @@ class Forcing:
         return field
 
     def _harmonic(self, waves: Waves, name: str) -> Function:
-        shapes, total = (
-            [self._nodal(part, name) for part in np.concatenate(waves.shapes)],
-            Function(self._vertices, name),
-        )
-        self.time.watch(lambda t: total.assign_sum(zip(np.r_[(now := waves.at(t)).real, now.imag], shapes)))
+        shapes = [self._nodal(part, name) for part in np.concatenate(waves.shapes)]
+        total = Function(self._vertices, name)
+
+        def update(t: float) -> None:
+            now = waves.at(t)
+            total.assign_sum(zip(np.r_[now.real, now.imag], shapes))
+
+        self.time.watch(update)
         return total
 
     def _of_table(self, table: dict[str, Any], key: str, quantity: str, vector: bool, signed: bool) -> Any:
@@ -245,7 +248,9 @@ class Forcing:
         scale, offset = scale_and_offset(self.case, table, key)
         if (vector and offset) or (not signed and min(scale, offset) < 0):
             raise InputError(f"{key} is a vector, so it takes no offset." if vector else f"{key} must not be negative.")
-        return value if (scale, offset) == (1, 0) else scale * value + offset if offset else scale * value
+        if offset:
+            return scale * value + offset
+        return value if scale == 1 else scale * value
 
     def _combined(self, table: dict[str, Any], kind: str, key: str, quantity: str, vector: bool) -> Expression:
         """The parts share the table's other keys."""
@@ -256,10 +261,8 @@ class Forcing:
         values: list[Any] = [self.value(shared | part, key, vector=vector, gridded=quantity) for part in parts]
         if kind == "along":
             places = mesh_points(self.base, [self.case.to_numbers(part["place"], f"{key}.place", 2) for part in parts])
-            size, gaps = (
-                np.linalg.norm(np.ptp(self.base.points, axis=0)),
-                np.linalg.norm(np.diff(places, axis=0), axis=1),
-            )
+            size = np.linalg.norm(np.ptp(self.base.points, axis=0))
+            gaps = np.linalg.norm(np.diff(places, axis=0), axis=1)
             if not gaps.all() or np.linalg.norm(places[:, None] - self.base.points, axis=2).min(1).max() > size:
                 raise InputError(f"the places of {key} must differ, and lie near the mesh in its own coordinates.")
             values = [self._nodal(w, "weight") * v for w, v in zip(weights_along(places, self.base.points), values)]

@@ -54,6 +54,8 @@ KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "table": ((dict,), "a table"),
     "tables": ((dict, list), "a table, or a list of them"),
 }
+#: The kind of a list's entries, where they are no formulas.
+_ENTRY_KINDS = {"names": "text", "files": "text", "potential": "text", "polygon": "numbers", "line": "numbers"}
 
 
 @dataclass(frozen=True)
@@ -377,10 +379,10 @@ def validate(value: Any, key: Key = CASE, path: str = "") -> None:
     if key.allowed and value not in key.allowed:
         raise InputError(f"{path} cannot be {value!r}. {choices(value, key.allowed)}")
     if isinstance(value, list):
-        kind = {"names": "text", "files": "text", "potential": "text", "polygon": "numbers", "line": "numbers"}.get(
-            key.kind, "formula"
-        )
-        entry = key.each or Key("table", "", key.keys) if key.kind in ("tables", "parts") else Key(kind, "")
+        if key.kind in ("tables", "parts"):
+            entry = key.each or Key("table", "", key.keys)
+        else:
+            entry = Key(_ENTRY_KINDS.get(key.kind, "formula"), "")
         for item in value:
             validate(item, entry, f"each entry of {path}")
     for name, item in value.items() if isinstance(value, dict) else ():
@@ -393,50 +395,46 @@ def validate(value: Any, key: Key = CASE, path: str = "") -> None:
         validate(item, known, inner)
 
 
+def _rows(keys: Mapping[str, Key], prefix: str = "") -> list[str]:
+    lines = []
+    for name, key in keys.items():
+        kind = ", ".join(f'`"{word}"`' for word in key.allowed) or key.kind
+        lines.append(f"| `{prefix}{name}` | {kind} | {key.meaning} |")
+        if key.kind == "table":
+            lines += _rows({"NAME": key.each} if key.each else key.keys, f"{prefix}{name}.")
+    return lines
+
+
+def _section(title: str, keys: Mapping[str, Key], remark: str = "") -> str:
+    table = "\n".join(["| Key | Kind | Meaning |", "|---|---|---|", *_rows(keys)])
+    return "\n\n".join(filter(None, [f"## {title}", remark, table]))
+
+
 def reference() -> str:
     """The tables of all keys, in Markdown."""
-
-    def rows(keys: Mapping[str, Key], prefix: str = "") -> list[str]:
-        lines = []
-        for name, key in keys.items():
-            kind = ", ".join(f'`"{word}"`' for word in key.allowed) or key.kind
-            lines.append(f"| `{prefix}{name}` | {kind} | {key.meaning} |")
-            if key.kind == "table":
-                lines += rows({"NAME": key.each} if key.each else key.keys, f"{prefix}{name}.")
-        return lines
-
-    head = ["", "| Key | Kind | Meaning |", "|---|---|---|"]
-    lines = ["## Kinds of value", "", "| Kind | Is |", "|---|---|"]
-    lines += [f"| {kind} | {description} |" for kind, (_, description) in KINDS.items()]
-    lines += [
-        "",
-        "## Top level",
-        *head,
-        *rows({name: key for name, key in CASE.keys.items() if not key.kind.startswith("table")}),
+    kinds = [f"| {kind} | {description} |" for kind, (_, description) in KINDS.items()]
+    tables = {name: key for name, key in CASE.keys.items() if key.kind.startswith("table")}
+    sections = [
+        "\n".join(["## Kinds of value", "", "| Kind | Is |", "|---|---|", *kinds]),
+        _section("Top level", {name: key for name, key in CASE.keys.items() if name not in tables}),
+        *(
+            _section(f"[{name}]", {"NAME": key.each} if key.each else key.keys, key.meaning)
+            for name, key in tables.items()
+        ),
+        _section("A forcing table", FORCING),
+        _section("A friction table", _FRICTION, "It has the keys of a forcing table, and these."),
+        _section("A layers table", _LAYERS),
+        _section("A tide table", _TIDE),
+        _section(
+            "An observation table",
+            {"stations": _OBSERVED["stations"]},
+            "It has a forcing table's keys for one series, and this.",
+        ),
+        _section("A weather table", _WEATHER),
+        _section(
+            "A turbulence table",
+            {name: key for name, key in _TURBULENCE.items() if key.meaning},
+            "It may also give any [constant](turbulence.md).",
+        ),
     ]
-    for name, key in CASE.keys.items():
-        if key.kind.startswith("table"):
-            lines += ["", f"## [{name}]", "", key.meaning, *head, *rows({"NAME": key.each} if key.each else key.keys)]
-    lines += ["", "## A forcing table", *head, *rows(FORCING)]
-    lines += ["", "## A friction table", "", "It has the keys of a forcing table, and these.", *head, *rows(_FRICTION)]
-    lines += ["", "## A layers table", *head, *rows(_LAYERS), "", "## A tide table", *head, *rows(_TIDE)]
-    own = {"stations": _OBSERVED["stations"]}
-    lines += [
-        "",
-        "## An observation table",
-        "",
-        "It has a forcing table's keys for one series, and this.",
-        *head,
-        *rows(own),
-    ]
-    lines += ["", "## A weather table", *head, *rows(_WEATHER)]
-    constants = {name: key for name, key in _TURBULENCE.items() if key.meaning}
-    lines += [
-        "",
-        "## A turbulence table",
-        "",
-        "It may also give any [constant](turbulence.md).",
-        *head,
-        *rows(constants),
-    ]
-    return "\n".join([*lines, ""])
+    return "\n\n".join(sections) + "\n"

@@ -41,10 +41,8 @@ class Skill:
                 raise InputError(f"observations.tracers names no tracer {name!r}. {choices(name, quantities)}")
             key = f"observations.{'' if name in _FLOW else 'tracers.'}{name}"
             for station, table in self._tables(setting, stations, key).items():
-                series, (scale, offset) = (
-                    series_of(case, table, key, quantities[name]),
-                    scale_and_offset(case, table, key),
-                )
+                series = series_of(case, table, key, quantities[name])
+                (scale, offset) = scale_and_offset(case, table, key)
                 if not ((series.times >= self._from) & (series.times <= case.end)).any():
                     first, last = map(series.time.show, series.times[[0, -1]])
                     notice(table["file"], f"it covers {first} to {last}, and has no value in the time that is scored.")

@@ -90,7 +90,8 @@ def _read(arguments: argparse.Namespace) -> tuple[Mesh, Function | None, float, 
         case = Case(path, changes, {"model": "baroclinic", "time": {"end": 0}})
         mesh = read_mesh(path, coordinates=arguments.coordinates, depth_positive=arguments.depth_positive)
         depth = mesh.depth
-    layers = layers_of(case) if case.get("mesh.layers") is not None else 10 if arguments.section else None
+    default = 10 if arguments.section else None
+    layers = default if case.get("mesh.layers") is None else layers_of(case)
     if layers is not None and depth is None:
         raise InputError(f"{path.name} has no depths, so it has no section. Give a case file that has mesh.depth.")
     return mesh, depth, level_of(case), layers

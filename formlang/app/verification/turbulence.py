@@ -58,10 +58,8 @@ def channel_error(
     closure: Closure, layers: int = 20, depth: float = 15, slope: float = 1e-5, roughness: float = 1.5e-3
 ) -> float:
     """The root mean square difference from the log law, in m/s, once the flow is steady."""
-    model, friction = (
-        column(depth, layers, turbulence=closure, roughness=roughness, **MOLECULAR),
-        np.sqrt(GRAVITY * depth * slope),
-    )
+    model = column(depth, layers, turbulence=closure, roughness=roughness, **MOLECULAR)
+    friction = np.sqrt(GRAVITY * depth * slope)
     model.equations["slope"] = -GRAVITY * slope * fl.TestFunction(model.velocity)[0] * fl.dx
     model.advance(200 * depth / friction)
     exact = friction / KARMAN * np.log1p((np.arange(layers) + 0.5) * depth / layers / roughness)

@@ -68,10 +68,8 @@ def _tag(found: Any, numbering: Numbering, mesh: RawMesh) -> None:
         if block.dim not in (1, 2) or not len(block):
             continue
         if block.dim == 1:
-            add, items = (
-                mesh.tag,
-                numbering.indices(np.asarray(block.data, np.int64)[:, :2], lambda _: str(mesh.source)),
-            )
+            add = mesh.tag
+            items = numbering.indices(np.asarray(block.data, np.int64)[:, :2], lambda _: str(mesh.source))
         else:
             add, items = mesh.add_region, first_cell + np.arange(len(block))  # type: ignore[assignment]
             first_cell += len(block)

@@ -55,10 +55,8 @@ def read_ugrid(path: Path) -> RawMesh:
         for dimension in (axes[0].dimensions[0], along_faces):
             if beds := [item for item in variables_along(dataset, dimension) if bed_direction_of(item)]:
                 bed = max(beds, key=lambda item: bool(attribute(item, "standard_name")))
-                mesh.bed, mesh.bed_positive = (
-                    values_of(bed) * unit_factor(bed, METRES, path, MeshError),
-                    bed_direction_of(bed),
-                )
+                mesh.bed = values_of(bed) * unit_factor(bed, METRES, path, MeshError)
+                mesh.bed_positive = bed_direction_of(bed)
                 if dimension == along_faces:
                     mesh.take_bed_of_cells(mesh.bed, path)
                 break
@@ -89,13 +87,10 @@ def _tag_as_adcirc(dataset: Any, mesh: RawMesh) -> None:
     for kind, sizes, listed in (("open", "nvdll", "nbdv"), ("land", "nvell", "nbvv")):
         if {sizes, listed} <= set(dataset.variables):
             counts, nodes = (np.nan_to_num(values_of(dataset[name])).astype(np.int64) for name in (sizes, listed))
-            rows = (
-                np.split(nodes, np.cumsum(counts))[:-1]
-                if nodes.ndim == 1
-                else nodes
-                if len(nodes) == len(counts)
-                else nodes.T
-            )
+            if nodes.ndim == 1:
+                rows = np.split(nodes, np.cumsum(counts))[:-1]
+            else:
+                rows = list(nodes if len(nodes) == len(counts) else nodes.T)
             for number, (count, row) in enumerate(zip(counts, rows), 1):
                 mesh.tag(f"{kind}{number}", chain(numbering.indices(row[:count], lambda _: str(mesh.source))))
 

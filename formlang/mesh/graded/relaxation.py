@@ -23,7 +23,7 @@ def fill(field: SizeField, boundary: Floats, random: np.random.Generator) -> tup
         edges, sizes = _edges(domain.triangulate(points)), field(points)
         points = _spread(domain, points, edges, sizes, fixed)
         if 1 <= index < _SPREADING_ROUNDS - 1:
-            points = _even_out(domain, points, edges, sizes, fixed)
+            points = _even_out(points, edges, sizes, fixed)
     triangles = domain.triangulate(points)
     best = (-1.0, points, triangles)
     # Small meshes have the least freedom, and are cheap to try again.
@@ -85,7 +85,7 @@ def _spread(domain: Shape, points: Floats, edges: Ints, sizes: Floats, fixed: in
     return points
 
 
-def _even_out(domain: Shape, points: Floats, edges: Ints, sizes: Floats, fixed: int) -> Floats:
+def _even_out(points: Floats, edges: Ints, sizes: Floats, fixed: int) -> Floats:
     """Remove a vertex of each edge that is much too short."""
     ratios = norm(points[edges[0]] - points[edges[1]]) / sizes[edges].mean(0)
     crowded = edges[1, (ratios < 0.6) & (edges[1] >= fixed)]
