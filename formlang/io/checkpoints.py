@@ -24,7 +24,7 @@ from ..runtime.parallel import world
 from .cells import read_layer, write_layer
 from .files import replacing
 
-FORMAT, VERSION = "formlang checkpoint", 2
+_FORMAT, VERSION = "formlang checkpoint", 2
 #: How a checkpoint starts: a zip archive, and the name of its first part.
 SIGNATURE = re.compile(rb"PK\x03\x04.{26}header\.json", re.DOTALL)
 
@@ -39,7 +39,7 @@ def write_checkpoint(
         archive = None
         if world().rank == 0:
             archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(replacing(path)), "w"))
-            whole = {"format": FORMAT, "version": VERSION, "fields": spaces, "mesh": mesh_header, **header}
+            whole = {"format": _FORMAT, "version": VERSION, "fields": spaces, "mesh": mesh_header, **header}
             archive.writestr("header.json", json.dumps(whole))
 
         def add(name: str, array: Any) -> None:
@@ -116,7 +116,7 @@ def read_header(path: Path) -> dict[str, Any]:
     """What a checkpoint says of itself."""
     with _opened(path) as archive:
         header = json.loads(archive.read("header.json"))
-    if not isinstance(header, dict) or header.get("format") != FORMAT or not isinstance(header.get("version"), int):
+    if not isinstance(header, dict) or header.get("format") != _FORMAT or not isinstance(header.get("version"), int):
         raise InputError(f"{path} is not a formlang checkpoint.")
     if header["version"] > VERSION:
         raise InputError(f"{path} has format version {header['version']}, and this formlang reads up to {VERSION}.")

@@ -16,7 +16,7 @@ from .times import Date, parse_date
 _WORST_CONDITION = 10
 
 
-def frequencies_of(constituents: Sequence[str | float]) -> Floats:
+def _frequencies_of(constituents: Sequence[str | float]) -> Floats:
     """Angular frequencies in rad/s, of names such as "M2" or of numbers, which are frequencies already."""
     if isinstance(constituents, str) or not len(constituents):
         raise InputError(f'the constituents must be a list such as ["M2", "S2"], not {constituents!r}.')
@@ -28,7 +28,7 @@ def frequencies_of(constituents: Sequence[str | float]) -> Floats:
 
 def check_resolved(times: ArrayLike, constituents: Sequence[str | float]) -> None:
     """Refuse a record that is too short to tell the constituents apart, or too sparse to see them."""
-    seconds, frequencies = np.asarray(times, float), frequencies_of(constituents)
+    seconds, frequencies = np.asarray(times, float), _frequencies_of(constituents)
     needed = 2 * np.pi / max(np.diff(np.sort(np.r_[0, frequencies])).min(), 1e-12)
     if (span := np.ptp(seconds) if seconds.size else 0.0) < 0.9 * needed:
         raise InputError(f"{list(constituents)} need a record of {needed / 3600:.1f} h, not {span / 3600:.1f} h.")
@@ -63,7 +63,7 @@ def harmonic_analysis(
     if records.shape[:1] != seconds.shape:
         raise InputError(f"there are {len(seconds)} times, but the values have the shape {records.shape}.")
     if start is None:
-        waves = np.exp(1j * np.outer(seconds, frequencies_of(constituents)))
+        waves = np.exp(1j * np.outer(seconds, _frequencies_of(constituents)))
     else:
         waves = Astronomy([str(name) for name in constituents], start, latitude).at_times(seconds)
     basis, columns = np.c_[waves.real, waves.imag, np.ones(len(waves))], records.reshape(len(records), -1)

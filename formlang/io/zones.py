@@ -25,7 +25,7 @@ _NAMED = re.compile(
     rf"|lst(?:[/_]ldt)?|local|ist|[a-z]{{1,2}}st/[a-z]{{1,2}}dt|{_WORDS})(?![a-z])",
     re.IGNORECASE,
 )
-ADVICE = 'Set zone, as to "UTC-8" or "America/Los_Angeles".'
+_ADVICE = 'Set zone, as to "UTC-8" or "America/Los_Angeles".'
 
 
 def zone_in(text: str) -> str | None:
@@ -44,7 +44,7 @@ def parse_zone(name: str, where: str) -> tzinfo:
     try:
         return ZoneInfo(name.strip())
     except (KeyError, ValueError, OSError):
-        raise InputError(f"{where}: its times are in {name!r}, which does not settle the zone. {ADVICE}") from None
+        raise InputError(f"{where}: its times are in {name!r}, which does not settle the zone. {_ADVICE}") from None
 
 
 def to_utc(clocks: Sequence[datetime], zones: Sequence[tzinfo], where: Callable[[int], str]) -> list[datetime]:

@@ -14,7 +14,7 @@ from .functions import Function
 _CANDIDATES = 8
 
 
-def nearest_segments(ends: Floats, points: Floats) -> tuple[Ints, Floats]:
+def _nearest_segments(ends: Floats, points: Floats) -> tuple[Ints, Floats]:
     """For each point, the nearest of the (segment, end, coordinate) and its distance."""
     from scipy.spatial import KDTree
 
@@ -37,7 +37,7 @@ def boundary_distance(mesh: Any, tags: Any) -> Function:
     edges = np.concatenate([base.tags[base.resolve_tag(tag)] for tag in as_tags(tags)])
     if not len(edges):
         raise MeshError(f"the boundary {tags!r} of {base.name} has no edges.")
-    distances = nearest_segments(base.points[edges], base.points)[1]
+    distances = _nearest_segments(base.points[edges], base.points)[1]
     if base.radius:
         distances = 2 * base.radius * np.arcsin(np.minimum(distances / (2 * base.radius), 1))
     field = Function(FunctionSpace(base, "P1"), "distance")

@@ -31,7 +31,7 @@ from .stage_fields import AtStart, Blend
 
 #: In the form of Shu and Osher (1988): each stage's weight and time, the share of the step that a stage takes, and the
 #: step over that of Heun's scheme. The last two are 3% under the limit that is measured on very stretched triangles.
-LOCAL_SCHEMES: dict[str, tuple[list[float], list[float], float, float]] = {
+_LOCAL_SCHEMES: dict[str, tuple[list[float], list[float], float, float]] = {
     "heun": ([1, 1 / 2], [0, 1], 1, 1.0),
     "ssprk3": ([1, 1 / 4, 2 / 3], [0, 1, 1 / 2], 1, 1.2),
     "ssprk32": ([1, 1, 2 / 3], [0, 1 / 2, 1], 1 / 2, 1.85),
@@ -76,8 +76,8 @@ class LocalStepper(Clocked):
         super().__init__(time)
         #: The Functions that it steps, as a list.
         self.unknowns: list[Function] = as_fields(unknowns, "LocalStepper")
-        if scheme not in LOCAL_SCHEMES:
-            raise FormError(f"local steps have no scheme {scheme!r}. {choices(scheme, LOCAL_SCHEMES)}")
+        if scheme not in _LOCAL_SCHEMES:
+            raise FormError(f"local steps have no scheme {scheme!r}. {choices(scheme, _LOCAL_SCHEMES)}")
         reactions, form = split_reactions(with_own_tests(as_form(F, "LocalStepper"), self.unknowns))
         blends: dict[Any, Any] = {source: source.field for source in form.sources if isinstance(source, Blend)}
         content, rest = split_time_derivatives(replace(form, blends) if blends else form)
@@ -89,7 +89,7 @@ class LocalStepper(Clocked):
             cause = f"shocks and drying take a scalar unknown in P1DG on triangles, not {shocks!r}"
         if cause:
             raise FormError(f"this form cannot take local steps: {cause}.")
-        base, (weights, times, share, reach) = self.unknowns[0].mesh.base, LOCAL_SCHEMES[scheme]
+        base, (weights, times, share, reach) = self.unknowns[0].mesh.base, _LOCAL_SCHEMES[scheme]
         self._drying, self._shocks, self._range = drying, shocks, Constant(0.0, "range")
         #: One over each cell's longest step, as last found.
         self.rates, rough = Function(FunctionSpace(base, "P0"), "rate"), Function(FunctionSpace(base, "P0"), "rough")

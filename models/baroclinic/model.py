@@ -62,7 +62,7 @@ from .turbulence import Turbulence
 from .upflow import AdaptiveUpflow
 
 #: That of TEOS-10, in J/(kg K).
-HEAT_CAPACITY = 3991.868
+_HEAT_CAPACITY = 3991.868
 
 
 class _Missing(InputError, AttributeError):
@@ -145,7 +145,7 @@ class Baroclinic(OceanModel):
         heat_flux: Coefficient = 0,
         shortwave: Coefficient = 0,
         water_type: str | Sequence[float] = "I",
-        heat_capacity: float = HEAT_CAPACITY,
+        heat_capacity: float = _HEAT_CAPACITY,
         temperature: str | None = None,
         weather: Weather | Mapping[str, Any] | None = None,
         nudging: Nudging | Mapping[str, Any] | Sequence[Nudging | Mapping[str, Any]] = (),

@@ -48,7 +48,7 @@ from .terms import lifting
 
 #: Jerlov's water types: the share of the first band, and the depths in m over which the two fall by e. They are
 #: those of Paulson and Simpson (1977).
-WATER_TYPES = {
+_WATER_TYPES = {
     "I": (0.58, 0.35, 23.0),
     "IA": (0.62, 0.6, 20.0),
     "IB": (0.67, 1.0, 17.0),
@@ -144,7 +144,7 @@ class Sources:
 
     def add_sunlight(self, value: Coefficient, water_type: str | Sequence[float]) -> None:
         """A flux that is absorbed over depth."""
-        light = Sunlight(water_type, self._flow)
+        light = _Sunlight(water_type, self._flow)
         if is_zero(value := self._with_weather("shortwave", value)):
             return
         name, sun = str(self._temperature("shortwave")), self._given.on_base("shortwave", value, signed=False)
@@ -206,14 +206,14 @@ class Sources:
         return self._at_the_surface * self._thickness / self._deep / _EXCHANGED
 
 
-class Sunlight(Part):
+class _Sunlight(Part):
     """The `share` of the light that reaches each depth, in two bands. What would reach the bed warms the last layer."""
 
     def __init__(self, water_type: str | Sequence[float], flow: Flow) -> None:
-        if isinstance(water_type, str) and water_type not in WATER_TYPES:
-            raise InputError(f"water_type cannot be {water_type!r}. {choices(water_type, WATER_TYPES)}")
+        if isinstance(water_type, str) and water_type not in _WATER_TYPES:
+            raise InputError(f"water_type cannot be {water_type!r}. {choices(water_type, _WATER_TYPES)}")
         try:
-            first, *depths = map(float, WATER_TYPES[water_type] if isinstance(water_type, str) else water_type)
+            first, *depths = map(float, _WATER_TYPES[water_type] if isinstance(water_type, str) else water_type)
         except (TypeError, ValueError):
             first, depths = -1, []
         if not (0 <= first <= 1 and len(depths) == 2 and min(depths) > 0):

@@ -47,24 +47,24 @@ def smagorinsky_3d(constant: float = 0.1, background: ExpressionLike = 0.0) -> C
     return closure
 
 
-def squared_buoyancy_frequency(model: Any) -> Expression:
+def _squared_buoyancy_frequency(model: Any) -> Expression:
     """N^2 in 1/s2, inside the prisms. Compression is no part of it."""
     water, density = getattr(model, "seawater", None), model.equation_of_state
     slope = water.slope if water else dz(as_expression(0) if density is None else density)
     return -model.gravity / model.reference_density * slope
 
 
-def richardson_number(model: Any) -> Expression:
+def _richardson_number(model: Any) -> Expression:
     """The squared buoyancy frequency over the squared vertical shear."""
     if not model.mesh.extruded:
         raise InputError("a closure for vertical mixing needs a 3D model.")
     shear = dz(model.velocity[:2])
-    return squared_buoyancy_frequency(model) / (dot(shear, shear) + _LEAST_SHEAR)
+    return _squared_buoyancy_frequency(model) / (dot(shear, shear) + _LEAST_SHEAR)
 
 
 def _algebraic(background: float, neutral: float, beta: float, power: float, cap: float) -> Closure:
     def closure(model: Any) -> Expression:
-        damping = 1 + beta * richardson_number(model)
+        damping = 1 + beta * _richardson_number(model)
         return conditional(damping > 0, min_value(background + neutral / damping**power, cap), cap)
 
     return closure

@@ -9,7 +9,7 @@ from .convergence import FIELDS, Convergence
 from .report import html_report
 from .spectrum import Spectrum
 
-CSV_VERSION = 1
+_CSV_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -85,5 +85,5 @@ class PairStudy:
                 [s.pair, *wave, s.spurious_modes, s.drift] for wave in zip(s.edges_a_wave, s.frequency_errors, s.losses)
             ]
         for name, (titles, *rows) in (("convergence.csv", runs), ("spectrum.csv", waves)):
-            write_whole(folder / name, as_csv([[*titles, "format_version"], *([*row, CSV_VERSION] for row in rows)]))
+            write_whole(folder / name, as_csv([[*titles, "format_version"], *([*row, _CSV_VERSION] for row in rows)]))
         write_whole(folder / "report.html", html_report(self.tables(), self.convergence, self.spectra).encode())

@@ -23,7 +23,7 @@ from ...arrays import Floats
 from ..shallow_water import ShallowWater
 
 #: On the unit square with a wave speed of one, the deformation radius is two edges.
-EDGE, CORIOLIS = 1 / 6, 3.0
+_EDGE, CORIOLIS = 1 / 6, 3.0
 _WAVES = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0))
 
 
@@ -50,7 +50,7 @@ class Spectrum:
 
 @cache
 def _mesh() -> Mesh:
-    return graded_rectangle_mesh(EDGE, 1, 1, periodic="xy")
+    return graded_rectangle_mesh(_EDGE, 1, 1, periodic="xy")
 
 
 def analyse_spectrum(pair: str) -> Spectrum:
@@ -83,7 +83,7 @@ def analyse_spectrum(pair: str) -> Spectrum:
             for first, second in ((cos(phase), -sin(phase)), (sin(phase), cos(phase)))
         )
         found = eigenvalues[np.abs(modes.conj().T @ (real + 1j * imaginary)).argmax()]
-        lengths.append(2 * np.pi / np.hypot(*k) / EDGE)
+        lengths.append(2 * np.pi / np.hypot(*k) / _EDGE)
         errors.append(abs(found.imag) / omega - 1)
         losses.append(1 - np.exp(2 * np.pi * found.real / omega))
     bump = sin(2 * np.pi * x) * cos(2 * np.pi * y)

@@ -23,7 +23,7 @@ from .meshing import build_mesh
 from .resuming import FILM_SCHEME, keeps_film
 from .schema import CASE, MODELS
 
-EARTH_ROTATION = 7.292115e-5
+_EARTH_ROTATION = 7.292115e-5
 _RAMPED = ("wind_stress", "air_pressure", "tidal_potential")
 _GRIDDED = {"wind": "wind", "wind_stress": "wind_stress", "air_pressure": "air_pressure"}
 _GRIDDED |= {name: name for name in ("heat_flux", "shortwave", "freshwater_flux")} | {"rain": "precipitation"}
@@ -121,7 +121,7 @@ def _physics(name: str, setting: Any, forcing: Forcing) -> Any:
     if name == "tidal_potential":
         return forcing.tidal_potential(setting)
     if name.endswith("coriolis") and setting == "latitude":
-        return 2 * EARTH_ROTATION * (sin if name == "coriolis" else cos)(forcing.latitude())
+        return 2 * _EARTH_ROTATION * (sin if name == "coriolis" else cos)(forcing.latitude())
     if kind in ("text", "flag", "names") or (name, setting) == ("gamma", "auto"):
         return setting
     if kind == "number":

@@ -45,7 +45,7 @@ from .records import longest_gap, scale_and_offset, series_of, weights_along
 from .shares import ForcingClock
 from .tides import Waves, boundary_tide, tidal_potential
 
-AIR_DENSITY = 1.22
+_AIR_DENSITY = 1.22
 _GRIDDED, _SERIES = (".nc", ".nc4", ".cdf", ".grd", *RASTERS), (".csv", ".txt", ".dat", ".tsv", ".rdb")
 _PARTS = {"wind": "speed", "velocity": "speed", "wind_stress": "stress"}
 _SCATTERED, _NODAL = ".xyz", ".13"
@@ -304,4 +304,4 @@ class Forcing:
 def stress_of_wind(wind: Expression | float) -> Expression:
     """Large and Pond (1981): a drag of 1.2e-3, which rises with the speed between 11 and 25 m/s."""
     speed = sqrt(dot(wind, wind))
-    return AIR_DENSITY * max_value(1.2e-3, 0.49e-3 + 0.065e-3 * min_value(speed, 25)) * speed * wind
+    return _AIR_DENSITY * max_value(1.2e-3, 0.49e-3 + 0.065e-3 * min_value(speed, 25)) * speed * wind

@@ -21,7 +21,7 @@ from .land import land_of
 from .variables import quantities_of
 
 
-class Panel:
+class _Panel:
     """One view of one expression, from the keys of a picture."""
 
     def __init__(
@@ -140,7 +140,7 @@ class Picture:
         usual += [name for name in list(model.tracers)[:2] if name.isidentifier()]
         panels = panels or forcing.case.get("output.pictures") or {name: {"field": name} for name in usual}
         self._panels = [
-            Panel(model, forcing, flood, panel, f"output.pictures.{name}") for name, panel in panels.items()
+            _Panel(model, forcing, flood, panel, f"output.pictures.{name}") for name, panel in panels.items()
         ]
         for panel in self._panels:
             panel.marks = {"stations": stations}

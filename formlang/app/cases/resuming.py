@@ -44,7 +44,7 @@ def check_stays_dry(checkpoint: Path, fields: Collection[str]) -> None:
         )
 
 
-def lasting_settings(case: Case) -> dict[str, Any]:
+def _lasting_settings(case: Case) -> dict[str, Any]:
     """Those settings by key, as JSON values. Two spellings of one duration or date are equal."""
     settings = {
         "time.start": case.start,
@@ -60,7 +60,7 @@ def lasting_settings(case: Case) -> dict[str, Any]:
     return settings
 
 
-def ramp_origin(case: Case) -> dict[str, Any]:
+def _ramp_origin(case: Case) -> dict[str, Any]:
     """The settings of the state that a ramp grows from, with the parameters and definitions that they use."""
     settings = {key: case.get(key) for key in _INITIAL}
     # Each uses only those before it, so one pass from the end finds them all.
@@ -77,14 +77,14 @@ def _words(settings: Mapping[str, Any]) -> set[str]:
 
 def notes_of(case: Case) -> dict[str, Any]:
     """What a checkpoint keeps for `check_unchanged`."""
-    return {"settings": lasting_settings(case), "ramp_origin": ramp_origin(case)}
+    return {"settings": _lasting_settings(case), "ramp_origin": _ramp_origin(case)}
 
 
 def check_unchanged(case: Case, notes: Mapping[str, Any], t: float, folder: object) -> None:
     """Refuse a case that differs from the notes of a run which has reached `t`, in any key that both have."""
-    compared = [(notes["settings"], lasting_settings(case), "That would change the meaning of what is stored")]
+    compared = [(notes["settings"], _lasting_settings(case), "That would change the meaning of what is stored")]
     if ramp_factor(case, t) < 1:
-        compared.append((notes.get("ramp_origin", {}), ramp_origin(case), "time.ramp still grows from that state"))
+        compared.append((notes.get("ramp_origin", {}), _ramp_origin(case), "time.ramp still grows from that state"))
     for stored, given, why in compared:
         changes = [
             f"{key} is {_shown(stored[key])} in the run and {_shown(value)} here"

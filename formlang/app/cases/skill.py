@@ -18,7 +18,7 @@ from .case import Case
 from .records import scale_and_offset, series_of
 from .stations import quantities_in, read_station_series
 
-SCORES = ("count", "bias", "rmse", "rmse_without_bias", "correlation")
+_SCORES = ("count", "bias", "rmse", "rmse_without_bias", "correlation")
 _FLOW = ("elevation", "u", "v")
 #: An observation is not interpolated across more than so many of its usual intervals.
 _GAP = 1.75
@@ -79,7 +79,7 @@ class Skill:
         """Write observations.csv, skill.csv and skill.png. Returns the scores, for the summary."""
         case, modelled = self._case, _modelled(folder)
         scores: dict[str, Any] = {name: {"stations": {}} for _, name in self._observed}
-        rows: list[list[object]] = [["station", "quantity", *SCORES, "in_mean"]]
+        rows: list[list[object]] = [["station", "quantity", *_SCORES, "in_mean"]]
         kept: list[list[object]] = [["time_s", "station", "quantity", "value"]]
         for (station, name), seen in self._observed.items():
             model = modelled[station, name]
@@ -88,14 +88,14 @@ class Skill:
                 [
                     station,
                     name,
-                    *("" if own[key] is None else own[key] for key in SCORES),
+                    *("" if own[key] is None else own[key] for key in _SCORES),
                     station not in self._unscored,
                 ]
             )
             kept += [[t, station, name, value] for t, value in seen.tolist() if case.start <= t <= case.end]
         for each in scores.values():
             counted = [own for station, own in each["stations"].items() if station not in self._unscored]
-            lists = {key: [own[key] for own in counted if own[key] is not None] for key in SCORES[1:]}
+            lists = {key: [own[key] for own in counted if own[key] is not None] for key in _SCORES[1:]}
             each["mean"] = {key: float(np.mean(values)) if values else None for key, values in lists.items()}
             each["unscored"] = [station for station in self._unscored if station in each["stations"]]
         write_whole(folder / "skill.csv", as_csv(rows))
@@ -123,11 +123,11 @@ def _scores(model: Floats, seen: Floats) -> dict[str, Any]:
     values = np.array([_at(each, times, _GAP * step) for each, step in zip(pair, usual)])
     ours, theirs = values[:, np.isfinite(values).all(0)]
     if not len(errors := ours - theirs):
-        return dict.fromkeys(SCORES) | {"count": 0}
+        return dict.fromkeys(_SCORES) | {"count": 0}
     correlation = float(np.corrcoef(ours, theirs)[0, 1]) if np.ptp(ours) and np.ptp(theirs) else None
     return dict(
         zip(
-            SCORES,
+            _SCORES,
             (len(errors), float(errors.mean()), float(np.sqrt(np.mean(errors**2))), float(errors.std()), correlation),
         )
     )
@@ -149,7 +149,7 @@ def skill_table(scores: dict[str, Any]) -> list[list[str]]:
     for name, each in scores.items():
         stations = {station + " *" * (station in each["unscored"]): own for station, own in each["stations"].items()}
         for station, own in [*stations.items(), ("mean", each["mean"])]:
-            figures = ["-" if own[key] is None else f"{own[key]:.3g}" for key in SCORES[1:]]
+            figures = ["-" if own[key] is None else f"{own[key]:.3g}" for key in _SCORES[1:]]
             rows.append([station, plots.with_unit(name), str(own.get("count", "")), *figures])
     return rows
 

@@ -23,7 +23,7 @@ from .land import Gauges, land_of
 from .series import DATE, SeriesWriter
 from .variables import mixing_quantities, scalars_of
 
-COLUMNS = ("time_s", "station", "elevation_m", "u_m_s", "v_m_s")
+_COLUMNS = ("time_s", "station", "elevation_m", "u_m_s", "v_m_s")
 
 
 def read_station_series(path: Path) -> tuple[list[str], dict[str, np.ndarray]]:
@@ -39,10 +39,10 @@ def read_station_series(path: Path) -> tuple[list[str], dict[str, np.ndarray]]:
 
 def quantities_in(columns: list[str]) -> list[str]:
     """The names of what follows the time in those columns, without their units."""
-    return ["elevation", "u", "v", *columns[4:]] if columns[1] == COLUMNS[2] else columns[1:]
+    return ["elevation", "u", "v", *columns[4:]] if columns[1] == _COLUMNS[2] else columns[1:]
 
 
-def stations_of(case: Case, base: Mesh) -> Stations:
+def _stations_of(case: Case, base: Mesh) -> Stations:
     """Those of output.stations."""
     key = "output.stations"
     if isinstance(setting := case.get(key), str):
@@ -59,7 +59,7 @@ def places_on_the_map(case: Case, base: Mesh) -> dict[str, list[float]]:
     """Where the stations are marked."""
     if not case.get("output.stations"):
         return {}
-    stations = stations_of(case, base)
+    stations = _stations_of(case, base)
     return dict(zip(stations.names, on_map(base, np.asarray(stations.points_on(base)))[0].tolist()))
 
 
@@ -81,9 +81,9 @@ class StationWriter(SeriesWriter):
     """Appends to stations.csv. In 3D a station that has no depth has depth means. One out of the water has NaN."""
 
     def __init__(self, case: Case, model: OceanModel, folder: Path, times: list[float]) -> None:
-        stations = stations_of(case, model.base)
+        stations = _stations_of(case, model.base)
         super().__init__(
-            folder / "stations.csv", "output.stations", stations.names, [*COLUMNS, *model.tracers], case.start_date
+            folder / "stations.csv", "output.stations", stations.names, [*_COLUMNS, *model.tracers], case.start_date
         )
         self._date, self._latitude = case.start_date, mean_latitude(model.base)
         fields = [model.velocity, *model.tracers.values()]
@@ -175,9 +175,9 @@ class FieldStations(SeriesWriter):
     """Appends to stations.csv the scalars of a model that is no ocean. On prisms they are depth means."""
 
     def __init__(self, case: Case, model: Model, folder: Path) -> None:
-        stations, scalars = stations_of(case, model.base), scalars_of(model)
+        stations, scalars = _stations_of(case, model.base), scalars_of(model)
         super().__init__(
-            folder / "stations.csv", "output.stations", stations.names, [*COLUMNS[:2], *scalars], case.start_date
+            folder / "stations.csv", "output.stations", stations.names, [*_COLUMNS[:2], *scalars], case.start_date
         )
         self._means = {name: ColumnValue(model, value) for name, value in scalars.items() if is_layered(value)}
         values = [self._means[name].field if name in self._means else value for name, value in scalars.items()]

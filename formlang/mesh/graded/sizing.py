@@ -15,18 +15,18 @@ from .domains import Shape, norm
 Size = float | Callable[..., ArrayLike]
 
 #: The steepest slope of the size that well-shaped triangles can follow.
-MAX_GROWTH = 0.5
+_MAX_GROWTH = 0.5
 #: Generating takes about a kilobyte a triangle.
-MAX_TRIANGLES = 10_000_000
+_MAX_TRIANGLES = 10_000_000
 #: The smallest size, over the domain's extent, at which Delaunay tests are safe from rounding.
-RESOLUTION = 1e-6
+_RESOLUTION = 1e-6
 #: Cells sampled whatever the size, to find fine patches that their surroundings give no hint of.
 _PROBES = 60_000
 _UNIT_AREA = 3**0.5 / 4
 
 
 class SizeField:
-    """The user's size, lowered where it exceeds the domain or grows faster than `MAX_GROWTH`."""
+    """The user's size, lowered where it exceeds the domain or grows faster than `_MAX_GROWTH`."""
 
     def __init__(self, size: Size, domain: Shape, locate: Callable[[Floats], Floats]) -> None:
         """`locate` turns points of the centred domain into the user's coordinates."""
@@ -47,7 +47,7 @@ class SizeField:
         for tree, tips in self._cones:
             above = np.flatnonzero(sizes > tips.min())
             distance, nearest = tree.query(points[above], eps=0.05)
-            sizes[above] = np.minimum(sizes[above], tips[nearest] + MAX_GROWTH * distance)
+            sizes[above] = np.minimum(sizes[above], tips[nearest] + _MAX_GROWTH * distance)
         return sizes
 
     def divide(self, curve: Callable[[Floats], Floats]) -> Floats:
@@ -112,7 +112,7 @@ class SizeField:
         corners = self.domain.place(cells)
         steep = np.zeros(sizes.shape, bool)
         for other in ([1, 2, 0], [2, 0, 1]):
-            steep |= sizes[:, other] - sizes > 1.01 * MAX_GROWTH * norm(corners[:, other] - corners)
+            steep |= sizes[:, other] - sizes > 1.01 * _MAX_GROWTH * norm(corners[:, other] - corners)
         points, tips = [corners[steep]], [sizes[steep]]
         for shift in self.domain.shifts:
             images = corners.reshape(-1, 2) + shift
@@ -148,7 +148,7 @@ class SizeField:
         return sizes
 
     def _check_resolution(self, smallest: float) -> None:
-        least = RESOLUTION * self.domain.extent
+        least = _RESOLUTION * self.domain.extent
         if smallest < least:
             raise MeshError(
                 f"edges of length {smallest:.3g} are too small for a domain {2 * self.domain.extent:.3g} "
@@ -157,8 +157,8 @@ class SizeField:
 
     @staticmethod
     def _check_count(count: float) -> None:
-        if count > MAX_TRIANGLES:
+        if count > _MAX_TRIANGLES:
             raise MeshError(
                 f"this size is too small: it gives at least {count:.2g} triangles, and the limit is "
-                f"{MAX_TRIANGLES:,}. Are the size and the domain in the same unit?"
+                f"{_MAX_TRIANGLES:,}. Are the size and the domain in the same unit?"
             )
