@@ -233,13 +233,8 @@ def _pieces(stack: Stack) -> tuple[Ints, int]:
     base = stack.spaces[0].mesh.base
 
     def of_cells() -> Ints:
-        from scipy.sparse import coo_array, csgraph
-
-        corners, count = base.topology.vertex_classes.astype(np.int32)[base.triangles], len(base.points)
-        links = coo_array(
-            (np.ones(2 * len(corners), bool), (np.repeat(corners[:, 0], 2), corners[:, 1:].ravel())), (count, count)
-        )
-        labels = csgraph.connected_components(links, directed=False)[1][corners[:, 0]]
+        corners = base.topology.vertex_classes.astype(np.int32)[base.triangles]
+        labels = connected_labels(len(base.points), np.repeat(corners[:, 0], 2), corners[:, 1:].ravel())[corners[:, 0]]
         return (np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels]
 
     labels, parts = base.remember("pieces", of_cells), []
