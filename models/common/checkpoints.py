@@ -13,7 +13,9 @@ from .model import Model
 from .parts import KEPT
 
 _BOUNDS = ("lower bound of ", "upper bound of ")
-_OPTIONAL, _NEW_IN_FORMAT_2 = (*_BOUNDS, "inflow of ", "water depth", "flood ", KEPT), ["rest level", "pressure trend"]
+#: How the names start of the fields that a checkpoint, or the model that loads it, may lack.
+_OPTIONAL = (*_BOUNDS, "inflow of ", "water depth", "flood ", KEPT)
+_NEW_IN_FORMAT_2 = ["rest level", "pressure trend"]
 
 
 def _identity(model: Model) -> dict[str, Any]:
@@ -58,11 +60,8 @@ def load_checkpoint(model: Model, path: str | Path) -> dict[str, Any]:
     for name, here in identity.items():
         if (there := header["identity"][name]) != here:
             raise InputError(f"{path} is of another mesh or model: its {name} is {there}, and here it is {here}.")
-    for name, array in {
-        "mesh/triangles": model.base.triangles,
-        "mesh/points": model.base.points,
-        **_columns(model),
-    }.items():
+    arrays = {"mesh/triangles": model.base.triangles, "mesh/points": model.base.points, **_columns(model)}
+    for name, array in arrays.items():
         if not _alike(read_array(path, name), array):
             raise InputError(f"{path} is of another mesh or model: the {name.removeprefix('mesh/')} differ.")
     fields = model.state()[0]

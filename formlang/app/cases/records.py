@@ -38,9 +38,8 @@ def longest_gap(case: Case, table: dict[str, Any], key: str) -> float | None:
 
 def scale_and_offset(case: Case, table: dict[str, Any], key: str) -> tuple[float, float]:
     """What multiplies a table's value in our units, and what is then added."""
-    return case.to_number(table.get("scale", 1), f"{key}.scale"), case.to_number(
-        table.get("offset", 0), f"{key}.offset"
-    )
+    scale = case.to_number(table.get("scale", 1), f"{key}.scale")
+    return scale, case.to_number(table.get("offset", 0), f"{key}.offset")
 
 
 def weights_along(places: Floats, points: Floats) -> Floats:

@@ -42,7 +42,7 @@ class Skill:
             key = f"observations.{'' if name in _FLOW else 'tracers.'}{name}"
             for station, table in self._tables(setting, stations, key).items():
                 series = series_of(case, table, key, quantities[name])
-                (scale, offset) = scale_and_offset(case, table, key)
+                scale, offset = scale_and_offset(case, table, key)
                 if not ((series.times >= self._from) & (series.times <= case.end)).any():
                     first, last = map(series.time.show, series.times[[0, -1]])
                     notice(table["file"], f"it covers {first} to {last}, and has no value in the time that is scored.")
@@ -84,14 +84,8 @@ class Skill:
         for (station, name), seen in self._observed.items():
             model = modelled[station, name]
             scores[name]["stations"][station] = own = _scores(model[model[:, 0] >= self._from], seen)
-            rows.append(
-                [
-                    station,
-                    name,
-                    *("" if own[key] is None else own[key] for key in _SCORES),
-                    station not in self._unscored,
-                ]
-            )
+            figures = ["" if own[key] is None else own[key] for key in _SCORES]
+            rows.append([station, name, *figures, station not in self._unscored])
             kept += [[t, station, name, value] for t, value in seen.tolist() if case.start <= t <= case.end]
         for each in scores.values():
             counted = [own for station, own in each["stations"].items() if station not in self._unscored]
@@ -125,21 +119,17 @@ def _scores(model: Floats, seen: Floats) -> dict[str, Any]:
     if not len(errors := ours - theirs):
         return dict.fromkeys(_SCORES) | {"count": 0}
     correlation = float(np.corrcoef(ours, theirs)[0, 1]) if np.ptp(ours) and np.ptp(theirs) else None
-    return dict(
-        zip(
-            _SCORES,
-            (len(errors), float(errors.mean()), float(np.sqrt(np.mean(errors**2))), float(errors.std()), correlation),
-        )
-    )
+    bias, rmse = float(errors.mean()), float(np.sqrt(np.mean(errors**2)))
+    return dict(zip(_SCORES, (len(errors), bias, rmse, float(errors.std()), correlation)))
 
 
 def _at(series: Floats, times: Floats, longest: float) -> Floats:
     if not len(times):
         return times
     known, last = series[:, 0], len(series) - 1
-    span = (
-        known[np.searchsorted(known, times).clip(0, last)] - known[(np.searchsorted(known, times, "right") - 1).clip(0)]
-    )
+    after = np.searchsorted(known, times).clip(0, last)
+    before = (np.searchsorted(known, times, "right") - 1).clip(0)
+    span = known[after] - known[before]
     return np.where(span <= longest, np.interp(times, known, series[:, 1], left=np.nan, right=np.nan), np.nan)
 
 
