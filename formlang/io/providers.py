@@ -7,6 +7,7 @@ from ..errors import InputError
 from .notices import notice
 from .tables import Table, key_of, read_table, table_of
 from .text import FilePath, read_text
+from .units import MIKE_UNITS
 
 #: The units of USGS's parameter codes, for a file that has lost its comments.
 _USGS = {"00060": "cfs", "00061": "cfs", "72137": "cfs", "00065": "ft", "62620": "ft", "62619": "ft", "63160": "ft"}
@@ -15,17 +16,6 @@ _USGS |= {"00010": "degC", "00011": "degF", "72255": "ft/s", "00480": "ppt", "30
 _NDBC = dict.fromkeys(("WSPD", "GST", "WVHT", "DPD", "APD", "VIS", "TIDE"), 99.0) | {"PRES": 9999.0, "BAR": 9999.0}
 _NDBC |= dict.fromkeys(("WDIR", "WD", "MWD", "ATMP", "WTMP", "DEWP"), 999.0)
 _NDBC_UNITS = {"WSPD": "m/s", "GST": "m/s", "PRES": "hPa", "BAR": "hPa", "WDIR": "degT", "WD": "degT", "TIDE": "ft"}
-#: DHI's codes.
-MIKE_UNITS = {"1000": "m", "1001": "km", "1002": "mm", "1003": "ft", "1007": "cm", "1014": "survey_foot"}
-MIKE_UNITS |= {
-    "1800": "m3/s",
-    "1801": "cfs",
-    "2000": "m/s",
-    "2002": "ft/s",
-    "2800": "degC",
-    "6100": "Pa",
-    "6101": "hPa",
-}
 
 
 @dataclass
@@ -142,10 +132,13 @@ def _gesla(path: FilePath, lines: list[str]) -> Download:
     titles = dict(re.findall(r"^#\s*COLUMN (\d+)\s+(.*?)\s*$", "\n".join(lines[:start]), re.MULTILINE))
     width = max(3, len("".join(lines[start : start + 1]).split()))
     table = _words(path, lines, start, ["date", "time", *(titles.get(str(k + 1), "") for k in range(2, width))])
-    flags = [
-        4 if {*row[3:4]} & {"4", "5"} or row[4:5] == ["0"] else 3 if row[3:4] == ["3"] else 1 for row in table.rows
-    ]
-    return Download(table, flags={2: flags}, usual=2)
+    return Download(table, flags={2: [_gesla_flag(row) for row in table.rows]}, usual=2)
+
+
+def _gesla_flag(row: list[str]) -> int:
+    if row[3:4] in (["4"], ["5"]) or row[4:5] == ["0"]:
+        return 4
+    return 3 if row[3:4] == ["3"] else 1
 
 
 def _usgs(download: Download) -> None:

@@ -56,10 +56,8 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     # A cell is linked to its neighbours and to its nodes, which are numbered after the cells.
     links = np.hstack([np.where(partner < 0, np.arange(count)[:, None], partner // 3), count + whole.horizontal])
     labels = connected_labels(count + whole.columns, np.repeat(np.arange(count), links.shape[1]), links.ravel())
-    basins, of_values = (
-        labels[:count],
-        np.repeat(labels[count + own.held], numbers.column_size * numbers.width)[: own.size],
-    )
+    basins = labels[:count]
+    of_values = np.repeat(labels[count + own.held], numbers.column_size * numbers.width)[: own.size]
     areas, steps = base.geometry.areas, np.ones((count, 1))
     if space.interval:
         steps = (
@@ -72,10 +70,8 @@ def modes_of(unknown: Function, start: int, fixed: Bools) -> list[Mode]:
     along = along * (weights @ space.interval.tabulate(points) if space.interval else 1)
     masses = areas[cells, None, None, None] * mean_table(space.triangle, (0, 0), "cell").astype(float)[:, None] * along
     local = np.bincount(numbers.nodes_of(numbers.horizontal[cells]).ravel(), masses.ravel(), numbers.count)
-    sources, thickest = (
-        own.reduced(np.repeat(local, numbers.width).astype(float)),
-        (steps**2).sum(-1).min() * bool(space.interval),
-    )
+    sources = own.reduced(np.repeat(local, numbers.width).astype(float))
+    thickest = (steps**2).sum(-1).min() * bool(space.interval)
     modes = []
     for basin in np.unique(basins):
         inside = np.flatnonzero(basins == basin)
@@ -237,13 +233,8 @@ def _pieces(stack: Stack) -> tuple[Ints, int]:
     base = stack.spaces[0].mesh.base
 
     def of_cells() -> Ints:
-        from scipy.sparse import coo_array, csgraph
-
-        corners, count = base.topology.vertex_classes.astype(np.int32)[base.triangles], len(base.points)
-        links = coo_array(
-            (np.ones(2 * len(corners), bool), (np.repeat(corners[:, 0], 2), corners[:, 1:].ravel())), (count, count)
-        )
-        labels = csgraph.connected_components(links, directed=False)[1][corners[:, 0]]
+        corners = base.topology.vertex_classes.astype(np.int32)[base.triangles]
+        labels = connected_labels(len(base.points), np.repeat(corners[:, 0], 2), corners[:, 1:].ravel())[corners[:, 0]]
         return (np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels]
 
     labels, parts = base.remember("pieces", of_cells), []

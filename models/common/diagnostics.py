@@ -40,8 +40,11 @@ from .model import Model
 class Cut:
     """Values on a grid (x, y), NaN outside the water; or a profile, where x is the values themselves."""
 
+    #: Along the picture: x or the distance along a section, in km, or the longitude in degrees.
     x: Floats
+    #: Up the picture: y in km or the latitude in degrees; in a section or a profile, z in m.
     y: Floats
+    #: The field at those points.
     values: Floats
     labels: tuple[str, str]
 
@@ -124,10 +127,8 @@ class ColumnValue:
     """
 
     def __init__(self, model: Model, expression: Expression, kind: str = "depth mean") -> None:
-        mesh, shape = (
-            _prisms(model, "a depth mean" if kind == "depth mean" else f"the {kind}"),
-            getattr(expression, "shape", ()),
-        )
+        mesh = _prisms(model, "a depth mean" if kind == "depth mean" else f"the {kind}")
+        shape = getattr(expression, "shape", ())
         fields = [source for source in sources_of(expression) if isinstance(source, Function)]
         element = f"P{max([1, *(field.space.degree for field in fields or model.fields.values())])}DG"
         self.field = value = Function(FunctionSpace(model.base, element, components=shape[0] if shape else None), kind)

@@ -19,7 +19,6 @@ from ... import (
     Interpolator,
     LayerThickness,
     Mesh,
-    Solver,
     SolverError,
     Tableau,
     TestFunction,
@@ -28,7 +27,6 @@ from ... import (
     equation,
     replace,
     sources_of,
-    split_time_derivatives,
     sqrt,
 )
 from ...stepping.bends import BendMeter, Sampling
@@ -58,6 +56,8 @@ _CALM_SPANS = 4
 _LEAST_SPAN = 1 / 8
 #: Layers are refused whose level misses the surface by this share of the greatest depth.
 _FAR_OFF = 0.5
+#: What to do about a column with no water, in a model that could dry.
+DRYING_ADVICE = "Land needs wetting_drying=True, or a `minimum_depth`."
 _Part = TypeVar("_Part", bound=Part)
 
 
@@ -85,7 +85,9 @@ class OceanModel(Model):
         if not isinstance(base, Mesh):
             raise InputError(f"{type(self).__name__} takes a mesh of triangles first, not {base!r}.")
         super().__init__(base, scheme=scheme, dt=dt, step_tolerance=step_tolerance, time=time)
+        #: In m/s2, as a Constant.
         self.gravity = positive("gravity", gravity)
+        #: In kg/m3, as a Constant.
         self.reference_density = positive("reference_density", reference_density)
         #: The versions of the rest level and the depth that were checked, and of the velocity that the last step left.
         self._checked, self._left = (-1, -1), -1
@@ -156,9 +158,12 @@ class OceanModel(Model):
             with suppress(InputError):
                 self._take_state()
         for value in (value for part in self._parts for value in part.kept):
-            # The number says that a checkpoint has the field.
-            numbers[KEPT + value.name] = float(value) if isinstance(value, Constant) else 1.0
-            fields |= {} if isinstance(value, Constant) else {KEPT + value.name: value}
+            name = KEPT + value.name
+            if isinstance(value, Constant):
+                numbers[name] = float(value)
+            else:
+                # The number says that a checkpoint has the field.
+                fields[name], numbers[name] = value, 1.0
         # Marked, so that no tracer's name can hide a field of the model's own.
         return own | {f"tracer {name}": tracer for name, tracer in self.tracers.items()} | fields, numbers
 
@@ -209,7 +214,13 @@ class OceanModel(Model):
     ) -> None:
         """`degree` is that of the fields which hold the coefficients."""
         self._flow, self.mesh = flow, flow.mesh
-        self.depth, self.elevation, self.velocity = flow.depth, flow.elevation, flow.velocity
+        #: The depth of the bed below the datum, in m, on the base.
+        self.depth = flow.depth
+        #: The height of the surface above the datum, in m, on the base.
+        self.elevation = flow.elevation
+        #: In m/s. It is the depth mean in 2D, horizontal in `Baroclinic`, and has three components in `NonHydrostatic`.
+        self.velocity = flow.velocity
+        #: Each tracer's Function, by its name.
         self.tracers = new_tracers(tracers, flow.scalars)
         self._coefficients = Coefficients(self, f"P{degree}DG")
         self._boundaries = open_boundaries(self.base, boundaries, list(self.tracers))
@@ -384,37 +395,3 @@ class OceanModel(Model):
             self._inflow_energy.update(self._basins)
         for opening in self._openings:
             opening.update()
-
-    # Steady states.
-
-    @property
-    def _level_floats(self) -> bool:
-        """Whether no boundary ties the level to a value."""
-        return all(opening.kind == "flow" for opening in self._openings)
-
-    def _steady_form(self, unknowns: Sequence[Function]) -> Form:
-        self._take_state()
-        self._check_discharges()
-        return split_time_derivatives(equation(self.equations.form, [TestFunction(field) for field in unknowns]))[1]
-
-    def _check_discharges(self) -> None:
-        """Where the volume cannot change, refuse discharges that do not balance."""
-        self._read_terms()
-        ranges = [each.discharge.extremes() for each in self._openings if each.boundary.discharge is not None]
-        flows = [low for low, high in ranges if low == high]
-        alone = self._level_floats and TestFunction(self._flow.level) not in self._added_terms.tests
-        if alone and len(flows) == len(self._openings) and abs(sum(flows)) > 1e-9 * sum(map(abs, flows)):
-            raise SolverError(
-                f"the discharges sum to {sum(flows):g} m3/s, but a steady sea or one under a rigid lid cannot fill. "
-                "They must balance, unless a boundary has an elevation."
-            )
-
-    def _sweep(self, solver: Solver, first: bool) -> None:
-        """One solve towards a steady state. The first tries free inflow, which most steady flows then keep."""
-        self._take_boundaries()
-        if self._inflow_energy and first:
-            self._inflow_energy.release()
-            with suppress(SolverError):
-                return solver.solve()
-            self._take_boundaries()
-        solver.solve()

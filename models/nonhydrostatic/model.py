@@ -44,12 +44,13 @@ from ..common.implicit_closures import ImplicitClosures
 from ..common.isopycnal import isopycnal_diffusion
 from ..common.keywords import GRAVITY, REFERENCE_DENSITY, Coefficient, check_flags, is_closure, is_zero
 from ..common.model import STEP_TOLERANCE, OnStage
-from ..common.ocean import OceanModel
 from ..common.rest import magnitude, place_of
 from ..common.seawater import Density
+from ..common.steady import SteadyOceanModel
 from . import terms
 from .fields import Flow, anisotropic
 from .openings import Opening
+from .rates import step_limit
 
 _SCHEMES = {
     "backward-euler": IMEX(Tableau([[0, 0], [1, 0]], [1, 0]), Tableau([[0, 0], [0, 1]], [0, 1])),
@@ -61,7 +62,7 @@ _PATIENCE, _STEADY_TOLERANCE = 200, 1e-7
 _CLOSURE_SHARE = 0.3
 
 
-class NonHydrostatic(OceanModel):
+class NonHydrostatic(SteadyOceanModel):
     """The Boussinesq equations with all three components of the velocity, continuous on prisms at rest.
 
     The keywords are those of `Baroclinic`, where they apply. `horizontal_coriolis` is the northward part of the
@@ -156,7 +157,7 @@ class NonHydrostatic(OceanModel):
         self._times = terms.stabilisation_times(nu, self._inverse_step, rotation[2], flow)
         self._start_pressure = Function(flow.scalars)
         self._fall: Interpolator | None = None
-        self._step_limit = terms.step_limit(flow, self._density[1] if self._density else None)
+        self._step_limit = step_limit(flow, self._density[1] if self._density else None)
         # Limiting the tracers one by one would undo the balance by which isopycnal diffusion keeps the density.
         self._own(is_zero(isopycnal_diffusivity) if limiter is None else limiter)
 

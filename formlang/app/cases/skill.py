@@ -18,7 +18,7 @@ from .case import Case
 from .records import scale_and_offset, series_of
 from .stations import quantities_in, read_station_series
 
-SCORES = ("count", "bias", "rmse", "rmse_without_bias", "correlation")
+_SCORES = ("count", "bias", "rmse", "rmse_without_bias", "correlation")
 _FLOW = ("elevation", "u", "v")
 #: An observation is not interpolated across more than so many of its usual intervals.
 _GAP = 1.75
@@ -41,10 +41,8 @@ class Skill:
                 raise InputError(f"observations.tracers names no tracer {name!r}. {choices(name, quantities)}")
             key = f"observations.{'' if name in _FLOW else 'tracers.'}{name}"
             for station, table in self._tables(setting, stations, key).items():
-                series, (scale, offset) = (
-                    series_of(case, table, key, quantities[name]),
-                    scale_and_offset(case, table, key),
-                )
+                series = series_of(case, table, key, quantities[name])
+                scale, offset = scale_and_offset(case, table, key)
                 if not ((series.times >= self._from) & (series.times <= case.end)).any():
                     first, last = map(series.time.show, series.times[[0, -1]])
                     notice(table["file"], f"it covers {first} to {last}, and has no value in the time that is scored.")
@@ -81,23 +79,17 @@ class Skill:
         """Write observations.csv, skill.csv and skill.png. Returns the scores, for the summary."""
         case, modelled = self._case, _modelled(folder)
         scores: dict[str, Any] = {name: {"stations": {}} for _, name in self._observed}
-        rows: list[list[object]] = [["station", "quantity", *SCORES, "in_mean"]]
+        rows: list[list[object]] = [["station", "quantity", *_SCORES, "in_mean"]]
         kept: list[list[object]] = [["time_s", "station", "quantity", "value"]]
         for (station, name), seen in self._observed.items():
             model = modelled[station, name]
             scores[name]["stations"][station] = own = _scores(model[model[:, 0] >= self._from], seen)
-            rows.append(
-                [
-                    station,
-                    name,
-                    *("" if own[key] is None else own[key] for key in SCORES),
-                    station not in self._unscored,
-                ]
-            )
+            figures = ["" if own[key] is None else own[key] for key in _SCORES]
+            rows.append([station, name, *figures, station not in self._unscored])
             kept += [[t, station, name, value] for t, value in seen.tolist() if case.start <= t <= case.end]
         for each in scores.values():
             counted = [own for station, own in each["stations"].items() if station not in self._unscored]
-            lists = {key: [own[key] for own in counted if own[key] is not None] for key in SCORES[1:]}
+            lists = {key: [own[key] for own in counted if own[key] is not None] for key in _SCORES[1:]}
             each["mean"] = {key: float(np.mean(values)) if values else None for key, values in lists.items()}
             each["unscored"] = [station for station in self._unscored if station in each["stations"]]
         write_whole(folder / "skill.csv", as_csv(rows))
@@ -125,23 +117,19 @@ def _scores(model: Floats, seen: Floats) -> dict[str, Any]:
     values = np.array([_at(each, times, _GAP * step) for each, step in zip(pair, usual)])
     ours, theirs = values[:, np.isfinite(values).all(0)]
     if not len(errors := ours - theirs):
-        return dict.fromkeys(SCORES) | {"count": 0}
+        return dict.fromkeys(_SCORES) | {"count": 0}
     correlation = float(np.corrcoef(ours, theirs)[0, 1]) if np.ptp(ours) and np.ptp(theirs) else None
-    return dict(
-        zip(
-            SCORES,
-            (len(errors), float(errors.mean()), float(np.sqrt(np.mean(errors**2))), float(errors.std()), correlation),
-        )
-    )
+    bias, rmse = float(errors.mean()), float(np.sqrt(np.mean(errors**2)))
+    return dict(zip(_SCORES, (len(errors), bias, rmse, float(errors.std()), correlation)))
 
 
 def _at(series: Floats, times: Floats, longest: float) -> Floats:
     if not len(times):
         return times
     known, last = series[:, 0], len(series) - 1
-    span = (
-        known[np.searchsorted(known, times).clip(0, last)] - known[(np.searchsorted(known, times, "right") - 1).clip(0)]
-    )
+    after = np.searchsorted(known, times).clip(0, last)
+    before = (np.searchsorted(known, times, "right") - 1).clip(0)
+    span = known[after] - known[before]
     return np.where(span <= longest, np.interp(times, known, series[:, 1], left=np.nan, right=np.nan), np.nan)
 
 
@@ -151,7 +139,7 @@ def skill_table(scores: dict[str, Any]) -> list[list[str]]:
     for name, each in scores.items():
         stations = {station + " *" * (station in each["unscored"]): own for station, own in each["stations"].items()}
         for station, own in [*stations.items(), ("mean", each["mean"])]:
-            figures = ["-" if own[key] is None else f"{own[key]:.3g}" for key in SCORES[1:]]
+            figures = ["-" if own[key] is None else f"{own[key]:.3g}" for key in _SCORES[1:]]
             rows.append([station, plots.with_unit(name), str(own.get("count", "")), *figures])
     return rows
 
