@@ -119,6 +119,7 @@ def test_the_built_in_flood_runs_on_the_coarsest_mesh():
     [
         (["physics.rain=-1e-6"], "rain must not be negative"),
         (["physics.rain=dry.csv"], "dry.csv reaches -1e-06"),
+        (["physics.rain={ sum = [{ file = 'dry.csv' }, { file = 'dry.csv' }] }"], "rain.sum must not be negative"),
         (["physics.conservative=true", "time.scheme=dirk22"], "conservative needs"),
         (["output.flood_depth=0"], "output.flood_depth must be a positive depth"),
         (["output={ flood_depth = 1 }"], "needs output.flood = true"),

@@ -26,6 +26,7 @@ from ... import (
     longitude,
     max_value,
     min_value,
+    sources_of,
     sqrt,
 )
 from ...arrays import Floats
@@ -225,7 +226,7 @@ class Forcing:
         if len(kinds := {"file", "sum", "along"} & set(table)) != 1:
             raise InputError(f"{key} is a table, so it needs the key {key}.file; or one of sum and along in its place.")
         if "file" not in kinds:
-            return self._combined(table, kinds.pop(), key, quantity, vector)
+            return self._combined(table, kinds.pop(), key, quantity, vector, signed)
         if self.is_gridded(table):
             return self._gridded(table, key, quantity)
         if table["file"].lower().endswith((_SCATTERED, _NODAL)) or quantity == "depth":
@@ -252,13 +253,18 @@ class Forcing:
             return scale * value + offset
         return value if scale == 1 else scale * value
 
-    def _combined(self, table: dict[str, Any], kind: str, key: str, quantity: str, vector: bool) -> Expression:
+    def _combined(
+        self, table: dict[str, Any], kind: str, key: str, quantity: str, vector: bool, signed: bool
+    ) -> Expression:
         """The parts share the table's other keys."""
         shared = {name: value for name, value in table.items() if name not in (kind, "scale", "offset")}
         parts, key = table[kind], f"{key}.{kind}"
         if len(parts) < 2 or (kind == "along" and not all("place" in part for part in parts)):
             raise InputError(f"{key} needs two or more tables{', each with its place' * (kind == 'along')}.")
-        values: list[Any] = [self.value(shared | part, key, vector=vector, gridded=quantity) for part in parts]
+        first, may_be_negative = len(self.sample_times), signed or kind == "sum"
+        values: list[Any] = [
+            self.value(shared | part, key, vector=vector, gridded=quantity, signed=may_be_negative) for part in parts
+        ]
         if kind == "along":
             places = mesh_points(self.base, [self.case.to_numbers(part["place"], f"{key}.place", 2) for part in parts])
             size = np.linalg.norm(np.ptp(self.base.points, axis=0))
@@ -266,7 +272,21 @@ class Forcing:
             if not gaps.all() or np.linalg.norm(places[:, None] - self.base.points, axis=2).min(1).max() > size:
                 raise InputError(f"the places of {key} must differ, and lie near the mesh in its own coordinates.")
             values = [self._nodal(w, "weight") * v for w, v in zip(weights_along(places, self.base.points), values)]
-        return sum(values[1:], values[0])
+        total = sum(values[1:], values[0])
+        if not (signed or vector) and kind == "sum":
+            self._check_sign(total, key, self.sample_times[first:])
+        return total
+
+    def _check_sign(self, total: Any, key: str, times: list[float]) -> None:
+        """The parts of a sum of series may be negative. It is linear between their records."""
+        if not (series := sources_of(total)) or not all(isinstance(each, Constant) for each in series):
+            return
+        now = float(self.time)
+        for t in np.unique(np.clip(times, self.case.start, self.case.end)):
+            self.time.assign(t)
+            if (value := float(total.xreplace({+each: float(each) for each in series}))) < 0:
+                raise InputError(f"{key} must not be negative, but it reaches {value:g} at t = {t:g} s.")
+        self.time.assign(now)
 
     def _series(self, table: dict[str, Any], key: str, quantity: str, vector: bool, signed: bool) -> Expression:
         series = series_of(self.case, table, key, quantity, vector)
