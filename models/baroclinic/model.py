@@ -443,7 +443,7 @@ class Baroclinic(OceanModel):
             added = self._added_terms
             form += terms.on_varying_layers(added.without(*(set(added.terms) & set(self._own_terms))), self._flow)
         form = self._upflow.stepped(form, own) if self._upflow else form
-        return self._shore.stepped(form, own) if self._shore else form
+        return self._shore.stepped(form, own, self._own_terms) if self._shore else form
 
     def _written(self, form: Form) -> Form:
         if self._shore and {TestFunction(self.elevation), TestFunction(self._flow.mean_velocity)} & {*form.tests}:

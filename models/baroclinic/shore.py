@@ -109,8 +109,8 @@ class Shore(Part):
             self.kept = [*self.kept, flow.nodal_lift]
         self._stage, self._velocity_seen = 0, flow.velocity.version
 
-    def stepped(self, form: Form, own: Collection[str]) -> Form:
-        """The layers' terms, of which `own` are the model's."""
+    def stepped(self, form: Form, own: Collection[str], named: Collection[str]) -> Form:
+        """The layers' terms. The model has `named` some, and those that are still its `own` have not been replaced."""
         flow, v = self._flow, TestFunction(self._flow.velocity)
         for name, copy in _COPIED.items():
             if name not in own:
@@ -119,7 +119,8 @@ class Shore(Part):
                 self.mode.equations[copy] = self._copies[copy]
         held = sum((term for name, term in form.terms.items() if name in _UNFADED), Form())
         faded = replace(form.without(*held.terms), {v: flow.wetness * v})
-        known = [name for name in faded.terms if name.startswith(_ITS_OWN) or (name in _COPIED and name in own)]
+        known = [name for name in faded.terms if name in named and name.startswith(_ITS_OWN)]
+        known += [name for name in faded.terms if name in own and name in _COPIED]
         forces = equation(split_time_derivatives(faded.without(*known))[1], v)
         self._find_push = Solver(self._push_equation(forces), self._new_push, name="push of the layers")
         return held + faded

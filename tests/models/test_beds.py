@@ -258,3 +258,11 @@ def test_what_drying_cannot_take_is_refused():
     model.equations["rain"] = -1e-5 * fl.TestFunction(model.elevation) * fl.dx
     with pytest.raises(fl.InputError, match="freshwater_flux"):
         model.step()
+
+
+@pytest.mark.parametrize("name", ["push", "sponge layer", "sources of mine"])
+def test_with_drying_an_added_force_acts_whatever_its_name(name):
+    model = Baroclinic(fl.rectangle_mesh(3, 3, 1e4, 1e4, periodic="xy"), depth=20, layers=2, wetting_drying=True, dt=20)
+    model.equations[name] = -1e-4 * fl.TestFunction(model.velocity)[0] * fl.dx
+    model.advance(200)
+    assert model.velocity.values[:, 0] == pytest.approx(0.02)
