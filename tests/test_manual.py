@@ -129,7 +129,7 @@ def test_every_public_name_has_a_docstring(entries):
         for member in entry.members:
             if not (member.text or (member.name in named and not callable(member.value))):
                 lacking.add(f"{entry.name}.{member.name}")
-    assert sorted(lacking - {"IMEX.explicit"}) == []
+    assert sorted(lacking) == []
 
 
 def test_the_reference_has_every_public_name(entries):

@@ -25,14 +25,13 @@ from ..solvers.krylov import Bundle
 from ..solvers.solving import Solver
 from .tracks import Weights
 
-#: Each stage takes Euler's step of half a sub-step, and blends it with the sub-step's start. They are listed with the
-#: share of that start, their time and their weight: SSPRK(3,2) for linear elements, and SSPRK(4,3) beyond.
-_SECOND_ORDER = (0, 0, 1 / 3), (0, 1 / 2, 1 / 3), (1 / 3, 1, 1 / 3)
-_THIRD_ORDER = (0, 0, 1 / 6), (0, 1 / 2, 1 / 6), (2 / 3, 1, 1 / 6), (0, 1 / 2, 1 / 2)
-#: With upwind fluxes both are stable at 1.77 times Heun's limit or more. This leaves a tenth to spare.
-_REACH = 1.6
+#: The times of a sub-step's stages. The last three give third order for linear terms. The others are from a search for
+#: the longest stable step on the spectra of upwinded waves in P1DG, over regular, thin and skewed meshes.
+_TIMES = np.array([0, 0.0534, 0.1203, 0.2084, 1 / 3, 1 / 2, 1])
+#: On those, and in P2DG, that step is 3.24 times Heun's limit or more. This leaves a tenth to spare.
+_REACH = 2.9
 #: What a stage does with each value, beside finding its rate.
-_OPERATIONS = 10
+_OPERATIONS = 6
 
 Sum = Sequence[tuple[float, Function]]
 
@@ -43,7 +42,6 @@ class SubSteps:
     def __init__(self, values: Bundle, rates: Bundle, solver: Solver, weights: Weights) -> None:
         self._values, self._rates, self._solver, self._weights = values, rates, solver, weights
         spaces = [field.space for field in values.fields]
-        self._stages = _SECOND_ORDER if max(space.degree for space in spaces) < 2 else _THIRD_ORDER
         self._first, self._mean, self._forcing, self._trend = (Bundle(spaces) for _ in range(4))
         #: Of each stage: the data's rates, the values that were handed on, and their rates.
         self._data, self._handed, self._handed_rates = (
@@ -84,12 +82,14 @@ class SubSteps:
     def _integrate(self, span: float, limit: float, is_last: bool) -> None:
         """Leave the weighted mean of the sub-steps in `_mean`."""
         count = math.ceil(span / (_REACH * limit))
-        kept, times, weights = np.tile(self._stages, (count, 1)).T
-        sub_steps, numbers = np.divmod(np.arange(len(kept)), len(self._stages))
-        shares = (sub_steps + times) / count
-        weights = weights / count * (1 if is_last else 2 * (1 - shares))
-        columns = span / count / 2, kept, shares - 0.5, weights, numbers == len(self._stages) - 1
-        stages = np.stack(np.broadcast_arrays(*columns), 1)
+        before, weights = np.arange(count)[:, None], np.zeros((count, len(_TIMES) - 1))
+        if is_last:
+            weights[:, -1] = 1 / count
+        else:
+            # The values whose rate leads to the mean over all sub-steps in half of the span.
+            weights[:, -2], weights[:, -1] = 1 / count**2, 2 * np.arange(count)[::-1] / count**2
+        columns = span / count * _TIMES[1:], (before + _TIMES[:-1]) / count - 0.5, weights, _TIMES[1:] == 1
+        stages = np.stack(np.broadcast_arrays(*columns), 2).reshape(weights.size, -1)
         self._first.flat[:], self._mean.flat[:] = self._values.flat, 0
         part, *others = self._solver._solvers
         if isinstance(part, ColumnSolver) and part.single_pass and not others and world().size == 1:

@@ -40,6 +40,7 @@ class Tableau:
 class IMEX:
     """One tableau for the terms marked `implicit` and one for the rest, with the same stage times."""
 
+    #: The tableau of the terms that have no mark.
     explicit: Tableau
     implicit: Tableau
 

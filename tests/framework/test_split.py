@@ -60,7 +60,7 @@ def test_sub_steps_follow_a_fast_wave_that_a_step_cannot(scheme):
         return np.linalg.norm(np.r_[a.values[0], mean.values[0]] - exact(friction))
 
     assert (
-        error(0, 2e-4) == pytest.approx(error(0, 4e-4) / 4, rel=0.1) and error(0, 2e-4) < 1e-3 and error(0, None) > 0.5
+        error(0, 5e-4) == pytest.approx(error(0, 1e-3) / 8, rel=0.1) and error(0, 5e-4) < 1e-4 and error(0, None) > 0.5
     )
     # A slow term acts only on the wave's mean over each step.
     assert error(0.2, 5e-4) < np.linalg.norm(exact(0.2) - exact(0)) / 2

@@ -66,6 +66,17 @@ def test_sub_steps_follow_ringing_waves_and_conserve(name):
     assert low <= model.tracers["T"].extremes()[0] and model.tracers["T"].extremes()[1] <= high + 1e-12
 
 
+@pytest.mark.parametrize("current", [0, 1])
+def test_a_small_wave_on_a_strong_current_keeps_its_height_and_is_carried_along(current):
+    base, length, celerity = fl.rectangle_mesh(24, 1, 2e4, 1e3, periodic="xy"), 2e4, (9.81 * 20) ** 0.5
+    model, phase = Baroclinic(base, depth=20, layers=2), 2 * fl.pi * fl.SpatialCoordinate(base)[0] / length
+    model.elevation.interpolate(0.01 * fl.cos(phase))
+    model.velocity.interpolate([current + 0.01 * celerity / 20 * fl.cos(phase), 0])
+    model.advance(5 * length / celerity)
+    exact = 0.01 * fl.cos(phase - 2 * np.pi * (celerity + current) * model.t / length)
+    assert fl.errornorm(exact, model.elevation) < 0.05 * fl.norm(exact)
+
+
 def test_four_stages_are_taken_where_viscosity_sets_the_step():
     viscous, calm, fixed = basin(viscosity=400), basin(viscosity=1), basin(viscosity=400, dt=4)
     narrow = viscous.stable_step()
