@@ -52,6 +52,8 @@ def run(package: str, problem: str, size: int, patience: float) -> Any:
         printed = subprocess.run(command, stdout=subprocess.PIPE, env=settings, timeout=patience, check=True).stdout
     except subprocess.TimeoutExpired:
         return f"not done in {patience:g} s"
+    except subprocess.CalledProcessError as error:
+        raise SystemExit(f"{package} stopped with status {error.returncode} in {problem}.") from None
     return json.loads(printed.splitlines()[-1]) or "has no such element"
 
 

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-import anuga
 from with_anuga import AnugaRun
 
 import formlang as fl
@@ -18,6 +17,10 @@ from formlang.app.verification import bores, shores
 from formlang.app.verification.malpasset import malpasset
 from formlang.app.verification.problems import FormlangRun, Marks, Package, Problem, Run
 from formlang.arrays import Floats
+from formlang.extras import needing
+
+with needing("bench", "the comparison with ANUGA", SystemExit):
+    import anuga
 
 Case = Callable[..., dict[str, float]]
 

@@ -1,11 +1,14 @@
 """A flood problem in ANUGA, which has one value of each quantity at a triangle's centre."""
 
-import anuga
 import numpy as np
 from formlang.models.common.keywords import GRAVITY
 
 from formlang.app.verification.problems import Marks, Problem
 from formlang.arrays import Floats
+from formlang.extras import needing
+
+with needing("bench", "the comparison with ANUGA", SystemExit):
+    import anuga
 
 
 def _boundary(problem: Problem) -> dict[tuple[int, int], str]:

@@ -4,8 +4,6 @@ import shutil
 from collections.abc import Callable
 from typing import Any
 
-import netgen.meshing
-import ngsolve as ng
 import numpy as np
 from scipy import sparse
 from with_formlang import HEIGHT, Run, stepped
@@ -14,7 +12,12 @@ import formlang as fl
 from formlang.app.benchmarks.equations import FLOW
 from formlang.app.benchmarks.workloads import HORIZONTAL_DIFFUSIVITY, PENALTY, VERTICAL_DIFFUSIVITY
 from formlang.elements.quadrature import interval_rule, triangle_rule
+from formlang.extras import needing
 from formlang.mesh.structured import rectangle
+
+with needing("bench", "the comparison with NGSolve", SystemExit):
+    import netgen.meshing
+    import ngsolve as ng
 
 ng.SetNumThreads(1)
 ng.ngsglobals.msg_level = 0

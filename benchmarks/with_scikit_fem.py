@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 import pyamg
-import skfem
 from scipy.sparse.linalg import splu
-from skfem.helpers import dot, grad, jump
-from skfem.models.general import divergence
-from skfem.models.poisson import laplace, mass, unit_load, vector_laplace
 from with_formlang import Run, stepped
 
 import formlang as fl
 from formlang.app.benchmarks.equations import FLOW
 from formlang.app.benchmarks.workloads import PENALTY
+from formlang.extras import needing
 from formlang.mesh.structured import rectangle
+
+with needing("bench", "the comparison with scikit-fem", SystemExit):
+    import skfem
+    from skfem.helpers import dot, grad, jump
+    from skfem.models.general import divergence
+    from skfem.models.poisson import laplace, mass, unit_load, vector_laplace
 
 
 def penalty_matrix(base: fl.Mesh) -> tuple[Callable[[], object], Any]:

@@ -11,8 +11,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 LAYERS = [
-    "moved", "errors", "arrays", "kernels_generated", "mesh", "elements", "language", "compiler", "runtime", "solvers",
-    "stepping", "io", "", "models", "app", "__main__",
+    "moved", "errors", "extras", "arrays", "kernels_generated", "mesh", "elements", "language", "compiler", "runtime",
+    "solvers", "stepping", "io", "", "models", "app", "__main__",
 ]  # fmt: skip
 MODELS = ["baroclinic", "shallow_water", "nonhydrostatic"]
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..compiler.processors import usable_cores
 from ..errors import FormlangError, InputError, SolverError
+from ..extras import missing
 from .launchers import is_worker, launched_processes
 
 T = TypeVar("T")
@@ -110,7 +111,7 @@ def world() -> World:
     except ImportError as error:
         if launched is None:
             return World()  # If there are other ranks, they know it, and stop the run.
-        raise InputError(f"{launched} MPI processes need mpi4py: install formlang's extra 'mpi'.") from error
+        raise InputError(missing("mpi", f"a run on {launched} processes", error)) from None
     if MPI.COMM_WORLD.size == 1:
         if launched is None:
             return World()

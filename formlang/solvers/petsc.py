@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import SolverError, listing
+from ..extras import needing
 from ..runtime.parallel import world
 from ..runtime.profiling import timed
 from .system import SystemMatrix, Unsolved, largest
@@ -30,13 +31,8 @@ def _import() -> Any:
 
 def petsc(user: str = "this") -> Any:
     """The module, or an error that says what to install."""
-    try:
+    with needing("petsc", user, SolverError):
         return _import()
-    except ImportError as error:
-        raise SolverError(
-            f"{user} needs PETSc, which cannot be imported ({error}). Install formlang's extra 'petsc': "
-            "`make petsc` builds it."
-        ) from None
 
 
 def flattened(options: Options, prefix: str = "") -> dict[str, Any]:

@@ -29,7 +29,7 @@ def test_ranks_agree_and_conserve(ranks, serial, tmp_path):
 
 @pytest.mark.parametrize(
     ("work", "message"),
-    [("continuous", "Install formlang's extra 'petsc'"), ("lone_failure", "only the second process fails")],
+    [("continuous", 'pip install "formlang[petsc]"'), ("lone_failure", "only the second process fails")],
 )
 def test_a_failure_stops_every_rank_with_its_message(work, message, tmp_path):
     done = launch(2, SCRIPT, work, tmp_path / "result.npz")

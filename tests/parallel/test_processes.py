@@ -131,7 +131,7 @@ def launched(monkeypatch, variables, size):
 )
 def test_a_launcher_is_recognised_and_never_runs_as_copies(variables, monkeypatch):
     assert launched(monkeypatch, variables, 4).size == 4
-    for size, message in ((None, "need mpi4py"), (1, "another MPI library")):
+    for size, message in ((None, r"mpi4py.*formlang\[mpi\]"), (1, "another MPI library")):
         with pytest.raises(fl.InputError, match=message):
             launched(monkeypatch, variables, size)
 
