@@ -1,11 +1,14 @@
 """Generates and compiles the shipped models' kernels into kernels_generated/: python build.py
 
-Kernels that are current are skipped, and those that nothing uses are removed. `pip install .` runs this.
+Kernels that are current are skipped, and those that nothing uses are removed. They are for this processor, or with
+--wheel for every instruction set of its architecture. pip runs this, with --wheel unless the install is editable.
 """
 
+import argparse
 import importlib
 import importlib.util
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -27,13 +30,14 @@ def _import_checkout() -> None:
     spec.loader.exec_module(package)
 
 
-def build_kernels() -> int:
+def build_kernels(for_wheel: bool = False) -> int:
     """Returns the exit status."""
     _import_checkout()
     library, toolchain = (importlib.import_module(f"formlang.compiler.{name}") for name in ("library", "toolchain"))
     start = time.perf_counter()
     try:
-        with library.collecting(FOLDER) as collection:
+        targets = toolchain.wheel_targets() if for_wheel else [toolchain.target()]
+        with library.collecting(FOLDER, targets) as collection:
             for name, set_up in importlib.import_module("formlang.app.prebuilt").set_ups().items():
                 before = len(collection.built)
                 set_up()
@@ -44,7 +48,11 @@ def build_kernels() -> int:
     for path in FOLDER.glob("*-*"):
         if path.is_file() and path.name.partition(".")[0] not in collection.kernels:
             path.unlink()
-    manifest = {"format_version": 1, "target": toolchain.target().name, "kernels": sorted(collection.kernels)}
+    manifest = {
+        "format_version": 2,
+        "targets": [target.name for target in targets],
+        "kernels": sorted(collection.kernels),
+    }
     (FOLDER / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n")
     print(
         f"{len(collection.built)} built and {len(collection.kernels) - len(collection.built)} current, "
@@ -62,8 +70,11 @@ def __getattr__(name: str) -> Any:
 
     class BuildWithKernels(build_py):
         def run(self) -> None:
-            if subprocess.run([sys.executable, str(ROOT / "build.py")], check=False).returncode:
-                self.warn("no kernels were built, so each will be compiled on first use")
+            options = [] if self.editable_mode else ["--wheel"]
+            if subprocess.run([sys.executable, str(ROOT / "build.py"), *options], check=False).returncode:
+                self.warn("not all kernels were built, so the rest will be compiled on first use")
+            # setuptools would pack what earlier builds left here too.
+            shutil.rmtree(Path(self.build_lib, "formlang", FOLDER.name), ignore_errors=True)
             super().run()
 
     class PlatformWheel(bdist_wheel):
@@ -80,4 +91,6 @@ def __getattr__(name: str) -> Any:
 
 
 if __name__ == "__main__":
-    sys.exit(build_kernels())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--wheel", action="store_true", help="build for every instruction set of this architecture")
+    sys.exit(build_kernels(parser.parse_args().wheel))

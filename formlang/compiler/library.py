@@ -2,6 +2,7 @@
 
 An entry is KEY.json, KEY.c and a library named after its own checksum. Each is written elsewhere and then
 renamed, the JSON last, so neither a killed compile nor a race between processes leaves a broken entry.
+A key is KIND-WORK-TARGET, and only its last part differs between processors.
 """
 
 import hashlib
@@ -12,10 +13,10 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from multiprocessing.util import Finalize
 from pathlib import Path
@@ -25,10 +26,12 @@ from .. import kernels_generated
 from ..errors import CompileError, NotPicklable
 from .kernels import Generated
 from .threads import compilers, teams
-from .toolchain import compile_library, compiler_command, has_compiler, target
+from .toolchain import Target, compile_library, compiler_command, has_compiler, target, targeting
 
 #: The seconds that a user waits for a kernel before being told why.
 _PATIENCE = 3.0
+#: Prebuilt kernels go without their table of symbols, which is a tenth of their size.
+_STRIPPED = ("-s",)
 
 
 @cache
@@ -97,8 +100,20 @@ class Collection:
     """The kernels that were asked for while prebuilding into a folder, and which of them were new."""
 
     folder: Path
+    #: Each kernel is built for these as well as for this process, which runs only its own.
+    targets: Sequence[Target] = ()
     kernels: dict[str, Kernel] = field(default_factory=dict)
     built: list[str] = field(default_factory=list)
+
+    def add(self, kind: str, description: str, generate: Callable[[], Generated]) -> Kernel:
+        """Make the kernel for the present target, unless the folder has it."""
+        key = _key(kind, description)
+        if key not in self.kernels:
+            if not (kernel := _read(self.folder, key)):
+                kernel = _build(self.folder, key, generate, _STRIPPED)
+                self.built.append(key)
+            self.kernels[key] = kernel
+        return self.kernels[key]
 
 
 _loaded: dict[tuple[str, str, str], Kernel] = {}
@@ -106,9 +121,9 @@ _collections: list[Collection] = []
 
 
 @contextmanager
-def collecting(folder: Path) -> Iterator[Collection]:
+def collecting(folder: Path, targets: Sequence[Target] = ()) -> Iterator[Collection]:
     """Put every kernel that is asked for into this folder, unless it is there already."""
-    _collections.append(collection := Collection(folder))
+    _collections.append(collection := Collection(folder, targets))
     try:
         yield collection
         for kernel in collection.kernels.values():
@@ -119,15 +134,15 @@ def collecting(folder: Path) -> Iterator[Collection]:
 
 def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Kernel:
     """The kernel of this kind and description, generated only if no folder has it."""
-    key = f"{kind}-{_checksum(repr((description, _generator_version(), target())).encode())}"
     if _collections:
         collection = _collections[-1]
-        if key not in collection.kernels:
-            if not (kernel := _read(collection.folder, key)):
-                kernel = _build(collection.folder, key, generate)
-                collection.built.append(key)
-            collection.kernels[key] = kernel
-        return collection.kernels[key]
+        own = collection.add(kind, description, generate)
+        # Now, since `generate` may read objects that change later.
+        for other in collection.targets:
+            with targeting(other):
+                collection.add(kind, description, generate)
+        return own
+    key = _key(kind, description)
     compiler, setting = os.environ.get("CC", ""), os.environ.get("FORMLANG_CACHE", "")
     if (key, compiler, setting) not in _loaded:
         kernel = _prebuilt(key)
@@ -137,6 +152,11 @@ def obtain(kind: str, description: str, generate: Callable[[], Generated]) -> Ke
             kernel = _read(folder, own_key) or _build(_writable(folder), own_key, generate)
         _loaded[key, compiler, setting] = kernel
     return _loaded[key, compiler, setting]
+
+
+def _key(kind: str, description: str) -> str:
+    work = _checksum(repr((description, _generator_version())).encode())
+    return f"{kind}-{work}-{_checksum(repr(target()).encode())[:12]}"
 
 
 def _prebuilt(key: str) -> Kernel | None:
@@ -198,18 +218,19 @@ def _read(folder: Path, key: str) -> Kernel | None:
         return None
 
 
-def _build(folder: Path, key: str, generate: Callable[[], Generated]) -> Kernel:
+def _build(folder: Path, key: str, generate: Callable[[], Generated], more_flags: Sequence[str] = ()) -> Kernel:
     with _announced():
         generated = generate()
     facts = json.loads(json.dumps(generated.facts))
+    wanted = replace(target(), flags=(*target().flags, *more_flags))
     if generated.source is None:
-        _store(folder, key, generated)
+        _store(folder, key, generated, wanted)
         return Kernel(facts, None)
     compiler_command()
-    return Kernel(facts, compilers.submit(lambda: _store(folder, key, generated)))
+    return Kernel(facts, compilers.submit(lambda: _store(folder, key, generated, wanted)))
 
 
-def _store(folder: Path, key: str, generated: Generated) -> Path:
+def _store(folder: Path, key: str, generated: Generated, wanted: Target) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix="building-") as name:
@@ -218,10 +239,13 @@ def _store(folder: Path, key: str, generated: Generated) -> Path:
                 source = folder / f"{key}.c"
                 (scratch / "kernel.c").write_text(generated.source)
                 (scratch / "kernel.c").replace(source)
-                compile_library(source, scratch / "kernel.so")
+                compile_library(source, scratch / "kernel.so", wanted.flags)
                 checksum = _checksum((scratch / "kernel.so").read_bytes())
                 library = (scratch / "kernel.so").replace(folder / f"{key}.{checksum}.so")
-            (scratch / "entry.json").write_text(json.dumps({"checksum": checksum, "facts": generated.facts}))
+            # A wheel has no C text. Its checksum still tells what the library was made from.
+            text = generated.source and _checksum(generated.source.encode())
+            entry = {"checksum": checksum, "source": text, "target": wanted.name, "facts": generated.facts}
+            (scratch / "entry.json").write_text(json.dumps(entry))
             (scratch / "entry.json").replace(folder / f"{key}.json")
     except OSError as error:
         raise CompileError(f"a kernel cannot be written to {folder}: {error}.") from error

@@ -6,6 +6,9 @@ import shlex
 import shutil
 import subprocess
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -44,26 +47,56 @@ def _processor_features() -> dict[str, bool]:
     return __cpu_features__
 
 
-@cache
+_other_target: ContextVar[Target | None] = ContextVar("other_target", default=None)
+
+
 def target() -> Target:
+    """What kernels are generated for."""
+    return _other_target.get() or _own_target()
+
+
+@contextmanager
+def targeting(other: Target) -> Iterator[None]:
+    """Generate C for another processor, in this thread. Nothing may be run meanwhile."""
+    token = _other_target.set(other)
+    try:
+        yield
+    finally:
+        _other_target.reset(token)
+
+
+def wheel_targets() -> list[Target]:
+    """Those of every processor of this architecture, unless FORMLANG_ISA or FORMLANG_LANES choose one."""
+    is_chosen = os.environ.get("FORMLANG_ISA") or os.environ.get("FORMLANG_LANES")
+    if is_chosen or platform.machine().lower() not in ("x86_64", "amd64"):
+        return [target()]
+    return [_target_of(name, lanes) for name, (lanes, _, _) in _INSTRUCTION_SETS.items()]
+
+
+@cache
+def _own_target() -> Target:
     """The widest set that this processor has, unless FORMLANG_ISA or FORMLANG_LANES say otherwise."""
     features = _processor_features()
     usable = [name for name, (_, needs, _) in _INSTRUCTION_SETS.items() if all(map(features.get, needs))]
     name = os.environ.get("FORMLANG_ISA") or _best_of(usable)
     if name not in usable:
         raise CompileError(f"FORMLANG_ISA={name} is not a set that this processor has. {choices(name, usable)}")
-    natural, _, flags = _INSTRUCTION_SETS[name]
-    lanes = os.environ.get("FORMLANG_LANES") or str(natural)
+    lanes = os.environ.get("FORMLANG_LANES") or str(_INSTRUCTION_SETS[name][0])
     if lanes not in ("2", "4", "8"):
         raise CompileError(f"FORMLANG_LANES must be 2, 4 or 8, not {lanes!r}.")
-    extra = shlex.split(os.environ.get("FORMLANG_CFLAGS", ""))
-    return Target(f"{platform.system()}-{platform.machine()}-{name}", int(lanes), (*_FLAGS, *flags, *extra))
+    return _target_of(name, int(lanes))
+
+
+def _target_of(name: str, lanes: int) -> Target:
+    flags = *_FLAGS, *_INSTRUCTION_SETS[name][2], *shlex.split(os.environ.get("FORMLANG_CFLAGS", ""))
+    return Target(f"{platform.system()}-{platform.machine()}-{name}", lanes, flags)
 
 
 def _best_of(usable: list[str]) -> str:
-    """The widest set needs a compiler, unless it is that of the prebuilt kernels."""
-    prebuilt = kernels_generated.instruction_set()
-    return prebuilt if prebuilt in usable[1:] and not has_compiler() else usable[0]
+    """The widest set. With no compiler, the widest that has prebuilt kernels."""
+    prebuilt = kernels_generated.instruction_sets()
+    ready = [name for name in usable if name in prebuilt]
+    return ready[0] if ready and not has_compiler() else usable[0]
 
 
 def has_compiler() -> bool:
@@ -89,10 +122,10 @@ def compiler_command() -> list[str]:
 _without_openmp: set[str] = set()
 
 
-def compile_library(source: Path, library: Path) -> None:
+def compile_library(source: Path, library: Path, flags: Sequence[str]) -> None:
     """Compile with OpenMP or, with a warning, without it."""
     compiler = compiler_command()
-    command = [*compiler, *target().flags, str(source), "-o", str(library), "-lm"]
+    command = [*compiler, *flags, str(source), "-o", str(library), "-lm"]
     if compiler[0] not in _without_openmp and not _run([*command, "-fopenmp"]).returncode:
         return
     if (result := _run(command)).returncode:
