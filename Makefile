@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types kernels petsc pictures clean
+.PHONY: demo test lint types kernels wheel check-wheel petsc pictures clean
 
 demo: kernels
 	$(BIN)/formlang run demo --out output/demo --overwrite
@@ -26,6 +26,13 @@ types:
 
 kernels: $(VENV)/has-formlang
 	$(BIN)/python build.py
+
+wheel: $(VENV)/has-formlang
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+# Installs the last commit, and runs it with no compiler.
+check-wheel:
+	$(PYTHON) tests/check_wheel.py
 
 $(VENV)/has-formlang: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -55,4 +62,4 @@ $(VENV)/has-petsc: $(VENV)/has-formlang
 	touch $@
 
 clean:
-	rm -rf $(VENV) build *.egg-info kernels_generated/*.c kernels_generated/*.so kernels_generated/*.json
+	rm -rf $(VENV) build dist *.egg-info kernels_generated/*.c kernels_generated/*.so kernels_generated/*.json
