@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The target `kernels` builds them. pip would do so too, with a second copy of NumPy, SciPy and SymPy.
+INSTALL := FORMLANG_PREBUILD=none $(BIN)/pip install --quiet --no-build-isolation --editable
 
 .PHONY: demo test lint types kernels wheel check-wheel petsc pictures clean
 
@@ -36,11 +38,12 @@ check-wheel:
 
 $(VENV)/has-formlang: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet "setuptools>=70.1"
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/has-test: $(VENV)/has-formlang
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(INSTALL) ".[test]"
 	touch $@
 
 pictures: kernels

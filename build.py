@@ -2,12 +2,14 @@
 
 Kernels that are current are skipped, and those that nothing uses are removed. They are for this processor, or with
 --wheel for every instruction set of its architecture. pip runs this, with --wheel unless the install is editable.
+FORMLANG_PREBUILD tells pip otherwise: all, own or none.
 """
 
 import argparse
 import importlib
 import importlib.util
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -61,6 +63,16 @@ def build_kernels(for_wheel: bool = False) -> int:
     return 0
 
 
+def _build_command(is_editable: bool) -> list[str] | None:
+    """What builds the kernels for pip, if any are wanted."""
+    wanted = os.environ.get("FORMLANG_PREBUILD") or ("own" if is_editable else "all")
+    script = [sys.executable, str(ROOT / "build.py")]
+    commands = {"all": [*script, "--wheel"], "own": script, "none": None}
+    if wanted not in commands:
+        raise SystemExit(f"FORMLANG_PREBUILD must be all, own or none, not {wanted!r}.")
+    return commands[wanted]
+
+
 def __getattr__(name: str) -> Any:
     """The two commands that pyproject.toml gives to setuptools, which `python build.py` does not need."""
     if name not in ("BuildWithKernels", "PlatformWheel"):
@@ -70,8 +82,8 @@ def __getattr__(name: str) -> Any:
 
     class BuildWithKernels(build_py):
         def run(self) -> None:
-            options = [] if self.editable_mode else ["--wheel"]
-            if subprocess.run([sys.executable, str(ROOT / "build.py"), *options], check=False).returncode:
+            command = _build_command(self.editable_mode)
+            if command and subprocess.run(command, check=False).returncode:
                 self.warn("not all kernels were built, so the rest will be compiled on first use")
             # setuptools would pack what earlier builds left here too.
             shutil.rmtree(Path(self.build_lib, "formlang", FOLDER.name), ignore_errors=True)
