@@ -92,7 +92,14 @@ def test_a_moved_module_keeps_its_earlier_name():
         importlib.import_module("formlang.models.cases.nothing")
 
 
-def test_importing_loads_no_heavy_package():
-    code = "import sys, formlang.models; print(*sys.modules)"
+HELP = """import contextlib, formlang.app.cli
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(None):
+    formlang.app.cli.main(["--help"])"""
+
+
+@pytest.mark.parametrize("start", ["import formlang.models", HELP], ids=["import", "help"])
+def test_starting_loads_no_heavy_package(start):
+    code = f"{start}\nimport sys; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "netCDF4", "meshio", "jinja2", "scipy.sparse", "scipy.spatial"} & set(loaded)
+    assert not {"pint", "pyproj", "pyamg", "utide", "mpi4py", "petsc4py", "pymetis"} & set(loaded)
