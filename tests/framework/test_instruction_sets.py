@@ -4,11 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from formlang.compiler.toolchain import target
+from formlang.compiler.kernels import render
+from formlang.compiler.toolchain import target, targeting
 
 HERE = Path(__file__).parent
 TESTS = [
@@ -50,6 +52,17 @@ print(fl.generate_c(fl.sqrt(fl.max_value(c("+"), c("-"))) * fl.jump(fl.TestFunct
     command = [compiler, "-O2", "-mavx512f", "-mavx512dq", *STRICT.split(), "-S", "-xc", "-", "-o", "-"]
     assembly = subprocess.check_output(command, input=source)
     assert b"vgatherqpd" in assembly and b"zmm" in assembly
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_the_limiter_compiles_for_avx512(compiler):
+    """It has an intrinsic's result in a conditional, where GCC wants one type on both sides."""
+    if not shutil.which(compiler) or "x86_64" not in target().name:
+        pytest.skip(f"needs {compiler} for x86")
+    with targeting(replace(target(), lanes=8)):
+        source = render("limiter.c.j2", nodes=3, level_weights=[0.5, 0.5], varies=False)
+    command = [compiler, "-mavx512f", "-mavx512dq", *STRICT.split(), "-fsyntax-only", "-xc", "-"]
+    subprocess.run(command, input=source, text=True, check=True)
 
 
 def test_address_sanitiser():
