@@ -30,7 +30,7 @@ kernels: $(VENV)/has-formlang
 	$(BIN)/python build.py
 
 wheel: $(VENV)/has-formlang
-	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+	FORMLANG_PREBUILD=all $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
 
 # Installs the last commit, and runs it with no compiler.
 check-wheel:

@@ -2,7 +2,7 @@
 
 Kernels that are current are skipped, and those that nothing uses are removed. They are for this processor, or with
 --wheel for every instruction set of its architecture. pip runs this, with --wheel unless the install is editable.
-FORMLANG_PREBUILD tells pip otherwise: all, own or none.
+FORMLANG_PREBUILD tells pip otherwise: all, own or none. If it is set, a failure stops pip.
 """
 
 import argparse
@@ -84,6 +84,8 @@ def __getattr__(name: str) -> Any:
         def run(self) -> None:
             command = _build_command(self.editable_mode)
             if command and subprocess.run(command, check=False).returncode:
+                if os.environ.get("FORMLANG_PREBUILD"):
+                    raise SystemExit("The kernels that FORMLANG_PREBUILD asks for cannot be built: see above.")
                 self.warn("not all kernels were built, so the rest will be compiled on first use")
             # setuptools would pack what earlier builds left here too.
             shutil.rmtree(Path(self.build_lib, "formlang", FOLDER.name), ignore_errors=True)
@@ -93,8 +95,8 @@ def __getattr__(name: str) -> Any:
         """The kernels depend on the platform, but not on the version of Python."""
 
         def finalize_options(self) -> None:
+            self.distribution.has_ext_modules = lambda: True
             super().finalize_options()
-            self.root_is_pure = False
 
         def get_tag(self) -> tuple[str, str, str]:
             return "py3", "none", super().get_tag()[2]

@@ -73,13 +73,17 @@ class Installation:
         self.no_compiler = self.settings | {"PATH": str(self.bin), "FORMLANG_CACHE": str(folder / "no-cache")}
 
     def install(self) -> None:
-        """pip builds a wheel to install from a URL, and `pip wheel` then finds that one in its cache."""
+        """pip builds a wheel to install from a URL, and keeps it in its cache."""
         commit = subprocess.check_output(["git", "-C", ROOT, "rev-parse", "HEAD"], text=True).strip()
         print(f"Installing commit {commit[:10]}, without any change that is not committed.", flush=True)
+        self.folder.mkdir(parents=True, exist_ok=True)
         subprocess.run([sys.executable, "-m", "venv", self.bin.parent], env=self.settings, check=True)
-        for command in (["install"], ["wheel", "--no-deps"]):
-            options = ["--quiet", "--cache-dir=pip-cache", f"git+{ROOT.as_uri()}@{commit}"]
-            subprocess.run([self.bin / "pip", *command, *options], cwd=self.folder, env=self.settings, check=True)
+        command = ["install", "--quiet", "--cache-dir=pip-cache", f"git+{ROOT.as_uri()}@{commit}"]
+        before = sum(os.times()[2:4])
+        settings = self.settings | {"FORMLANG_PREBUILD": "all"}
+        subprocess.run([self.bin / "pip", *command], cwd=self.folder, env=settings, check=True)
+        print(f"  {sum(os.times()[2:4]) - before:.0f} s of processor time")
+        shutil.copy(next(self.folder.glob("pip-cache/**/formlang-*.whl")), self.folder)
 
     @property
     def kernels(self) -> Path:
