@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The target `kernels` builds them. pip would do so too, with a second copy of NumPy, SciPy and SymPy.
+INSTALL := FORMLANG_PREBUILD=none $(BIN)/pip install --quiet --no-build-isolation --editable
 
-.PHONY: demo test lint types kernels petsc pictures clean
+.PHONY: demo test lint types kernels wheel check-wheel petsc pictures clean
 
 demo: kernels
 	$(BIN)/formlang run demo --out output/demo --overwrite
@@ -27,13 +29,21 @@ types:
 kernels: $(VENV)/has-formlang
 	$(BIN)/python build.py
 
+wheel: $(VENV)/has-formlang
+	FORMLANG_PREBUILD=all $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+# Installs the last commit, and runs it with no compiler.
+check-wheel:
+	$(PYTHON) tests/check_wheel.py
+
 $(VENV)/has-formlang: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet "setuptools>=70.1"
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/has-test: $(VENV)/has-formlang
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(INSTALL) ".[test]"
 	touch $@
 
 pictures: kernels
@@ -55,4 +65,4 @@ $(VENV)/has-petsc: $(VENV)/has-formlang
 	touch $@
 
 clean:
-	rm -rf $(VENV) build *.egg-info kernels_generated/*.c kernels_generated/*.so kernels_generated/*.json
+	rm -rf $(VENV) build dist *.egg-info kernels_generated/*.c kernels_generated/*.so kernels_generated/*.json
