@@ -52,6 +52,8 @@ def _built_in(name: str) -> None:
     mesh = (case := Case(name)).get("mesh")
     span = min(case.to_numbers(mesh["extent"], "mesh.extent")) if mesh["shape"] == "rectangle" else 1e8
     coarse = [f"mesh.size={span / 6}"] if "size" in mesh else []
+    if mesh["shape"] == "sphere":  # A mesh that misses the seamount has a level bed, which needs fewer kernels.
+        coarse = ["parameters.coarsen=20"]
     _run(Case(name, [*coarse, "time.end=1e-3", "output.every=1e-3"]))
 
 
