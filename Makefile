@@ -5,9 +5,10 @@ BIN := $(VENV)/bin
 # The target `kernels` builds them. pip would do so too, with a second copy of NumPy, SciPy and SymPy.
 INSTALL := FORMLANG_PREBUILD=none $(BIN)/pip install --quiet --no-build-isolation --editable
 
-.PHONY: demo test lint types kernels wheel check-wheel petsc pictures clean
+.PHONY: demo test lint types docs kernels wheel check-wheel petsc pictures clean
 
-demo: kernels
+# It compiles only the kernels that it uses.
+demo: $(VENV)/has-formlang
 	$(BIN)/formlang run demo --out output/demo --overwrite
 
 test: kernels $(VENV)/has-test
@@ -22,9 +23,12 @@ lint: $(VENV)/has-test
 types:
 	rm -rf $(VENV)/typed && mkdir -p $(VENV)/typed/formlang
 	ln -s "$(CURDIR)"/formlang/* "$(CURDIR)/models" "$(CURDIR)/kernels_generated" $(VENV)/typed/formlang/
-	ln -s "$(CURDIR)"/build.py "$(CURDIR)"/benchmarks "$(CURDIR)"/examples $(VENV)/typed/
+	ln -s "$(CURDIR)"/build.py "$(CURDIR)"/benchmarks "$(CURDIR)"/examples "$(CURDIR)"/docs $(VENV)/typed/
 	cd $(VENV)/typed && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" --cache-dir ../mypy-cache \
-		formlang $(wildcard build.py benchmarks examples)
+		formlang $(wildcard build.py benchmarks examples docs)
+
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build -q -W --keep-going -E -c docs/site . build/site
 
 kernels: $(VENV)/has-formlang
 	$(BIN)/python build.py
@@ -44,6 +48,10 @@ $(VENV)/has-formlang: pyproject.toml
 
 $(VENV)/has-test: $(VENV)/has-formlang
 	$(INSTALL) ".[test]"
+	touch $@
+
+$(VENV)/has-docs: $(VENV)/has-formlang
+	$(INSTALL) ".[docs]"
 	touch $@
 
 pictures: kernels

@@ -54,7 +54,7 @@ from .drying import DryingFlow
 from .fields import Flow
 from .openings import Opening, Surroundings
 from .pressure import PressureError
-from .rates import crossing_rate, mixing_rate, step_limit
+from .rates import Caps, crossing_rate, mixing_rate, step_limit
 from .shore import Physics, Shore
 from .sources import Sources
 from .stages import WideStages
@@ -182,7 +182,9 @@ class Baroclinic(OceanModel):
         rotation = given.take("coriolis", coriolis)
         drag = Drag((linear_drag, quadratic_drag, manning), given, flow, always=True)
         if not implicit_vertical_advection:
-            self._upflow = self.attach(AdaptiveUpflow(flow, self.tracers, self._cell_rates, lambda: self.steps))
+            self._upflow = self.attach(
+                AdaptiveUpflow(flow, self.tracers, self._cell_rates, self._own_rate, lambda: self.steps)
+            )
         error = self._pressure_error() if pressure_correction else None
 
         self._add_surface_and_continuity()
@@ -399,10 +401,10 @@ class Baroclinic(OceanModel):
         flow = self._flow
         diffusivities = [each.limiting for each in (self._viscous, self._diffusive) if each.limiting is not None]
         if diffusivities and scheme == "ars222" and not flow.dries:
-            self._wide = self.attach(WideStages(self._cell_rates, self._wanted_step, lambda: self.steps))
+            self._wide = self.attach(WideStages(self._own_rate, self._wanted_step, lambda: self.steps))
         is_wide = self._wide.is_on if self._wide else Constant(scheme == "wide4")
         self._step_limit = step_limit(flow, rotation, drag, self._roughness, diffusivities, explicit_share, is_wide)
-        self._deepening = Interpolator(flow.column / flow.still_depth, Function(flow.elevation.space, "deepening"))
+        self._caps = Caps(flow, rotation)
         self._step_limit.add_rate(source_rate)
         for opening in self._openings:
             if opening.kind != "flow" and self.seawater:
@@ -465,10 +467,11 @@ class Baroclinic(OceanModel):
         return self._has_own_waves and not {*tests} & {*self._added_terms.part(implicit=True).tests}
 
     def _fast_limit(self) -> float:
-        return self._wave_times.explicit_step / max(self._deepening().extremes()[1], 1) ** 0.5
+        return self._caps.fast_limit(self._wave_times.explicit_step)
 
     def _own_rate(self) -> float:
-        return super()._own_rate() * (self._upflow.margin if self._upflow else 1)
+        margin = self._upflow.margin if self._upflow else 1
+        return max(margin * super()._own_rate(), self._caps.least_rate(self._wave_times.explicit_step))
 
     def _stepper_options(self) -> dict[str, Any]:
         flow, given = self._flow, self._coefficients

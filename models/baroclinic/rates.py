@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from ... import (
     CellVolume,
-    Constant,
     Expression,
+    Function,
+    Interpolator,
     LayerThickness,
     absolute,
     avg,
@@ -18,6 +19,7 @@ from ... import (
     plus,
     sqrt,
 )
+from ..common.coefficients import is_layered
 from ..common.forcing import Drag
 from ..common.step_limits import DIFFUSIVE_FACTOR, IMPLICIT_RATIO, StepLimit, advective_factor
 from .fields import Flow
@@ -44,6 +46,24 @@ def crossing_rate(flow: Flow) -> Expression:
     return absolute(flow.upflow) / LayerThickness(flow.mesh)
 
 
+class Caps:
+    """Bounds on the step that use up none of its stability limit. `waves` is the explicit limit of the sea at rest."""
+
+    def __init__(self, flow: Flow, coriolis: Expression) -> None:
+        self._flow, surface = flow, flow.elevation.space
+        self._turning = Interpolator(absolute(coriolis), Function(flow.scalars if is_layered(coriolis) else surface))
+        self._deepening = Interpolator(flow.column / flow.still_depth, Function(surface, "deepening"))
+
+    def least_rate(self, waves: float) -> float:
+        """The 2D mode costs the same under any layers, so with more it can take a longer step for the same share."""
+        ratio = IMPLICIT_RATIO * max(1, self._flow.mesh.layers / _LAYERS_A_RATIO)
+        return max(1 / (ratio * waves), self._turning().extremes()[1] / _LARGEST_TURN)
+
+    def fast_limit(self, waves: float) -> float:
+        """The explicit limit of the waves, in the water as deep as it is now."""
+        return waves / max(self._deepening().extremes()[1], 1) ** 0.5
+
+
 def step_limit(
     flow: Flow,
     coriolis: Expression,
@@ -57,22 +77,16 @@ def step_limit(
 
     `explicit_share` is one while vertical advection is explicit. `is_wide` is one for the scheme "wide4".
     """
-    # The 2D mode costs the same under any layers, so with more of them it can take a longer step for the same share.
-    ratio = Constant(IMPLICIT_RATIO * max(1, flow.mesh.layers / _LAYERS_A_RATIO), "ratio to the waves' limit")
     alone, together = (1 + (reach - 1) * is_wide for reach in _WIDE_REACH)
-
-    def signal(normal: Expression, across_face: bool) -> Expression:
-        return max_value(flow.penalty_speed(normal, across_face), flow.celerity / ratio)
-
     limit, carrier, n = StepLimit(flow), flow.fullness * flow.velocity, flow.normal
-    advection = signal(dot(avg(carrier), n("+")), True)
+    advection = flow.penalty_speed(dot(avg(carrier), n("+")))
     sides = advection / alone
     if diffusivities:
         largest = diffusivities[0] if len(diffusivities) == 1 else max_value(*diffusivities)
         mixing = flow.wet_face * DIFFUSIVE_FACTOR * lateral_penalty(flow.mesh, flow.degree, largest)
         sides = max_value(sides, (advection + mixing) / together)
-    limit.add_signals(flow.degree, sides, signal(sqrt(dot(carrier, carrier)), False) / alone)
-    limit.add_rate(absolute(coriolis) / _LARGEST_TURN)
+    limit.add_signals(flow.degree, sides, flow.penalty_speed(sqrt(dot(carrier, carrier)), across_face=False) / alone)
+    limit.add_rate(absolute(coriolis))
     friction = drag.linear + drag.quadratic_rate(flow.velocity)
     if roughness is not None:
         friction += 2 * log_drag(roughness, flow) * sqrt(lowest_mean(flow.velocity) ** 2) / flow.column

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ... import Constant, Function
+from ... import Constant
 from ..common.parts import Part
 
 #: A step of "wide4" costs about 1.9 of "ars222". It is taken if it is so many times as long, and left under the second.
@@ -12,15 +12,13 @@ _INTERVAL = 10
 
 
 class WideStages(Part):
-    """`is_on` is one while the scheme is "wide4", and the limit that `rates` gives follows it.
+    """`is_on` is one while the scheme is "wide4", and the limit that `rate` gives follows it.
 
     `wanted` is the step that accuracy alone would allow, or None while the step is not automatic.
     """
 
-    def __init__(
-        self, rates: Callable[[], Function], wanted: Callable[[], float | None], steps: Callable[[], int]
-    ) -> None:
-        self._rates, self._wanted, self._steps = rates, wanted, steps
+    def __init__(self, rate: Callable[[], float], wanted: Callable[[], float | None], steps: Callable[[], int]) -> None:
+        self._rate, self._wanted, self._steps = rate, wanted, steps
         self.is_on = Constant(0.0, "four stages")
         self.kept = [self.is_on]
 
@@ -39,4 +37,4 @@ class WideStages(Part):
 
     def _limit(self, is_on: bool) -> float:
         self.is_on.assign(is_on)
-        return 1 / self._rates().extremes()[1]
+        return 1 / self._rate()

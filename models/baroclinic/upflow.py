@@ -40,13 +40,18 @@ class AdaptiveUpflow(Part):
     """A flux between layers is explicit up to what the other terms leave of a prism's limit. The excess is implicit.
 
     That costs a fifth of a step, so it waits until vertical advection sets the step, except with drying. `rates` gives
-    each prism's limit, which counts vertical advection until `is_on`.
+    each prism's limit, which counts vertical advection until `is_on`, and `rate` that of the step.
     """
 
     def __init__(
-        self, flow: Flow, tracers: Mapping[str, Function], rates: Callable[[], Function], steps: Callable[[], int]
+        self,
+        flow: Flow,
+        tracers: Mapping[str, Function],
+        rates: Callable[[], Function],
+        rate: Callable[[], float],
+        steps: Callable[[], int],
     ) -> None:
-        self._flow, self._tracers, self._rates, self._steps = flow, tracers, rates, steps
+        self._flow, self._tracers, self._rates, self._rate, self._steps = flow, tracers, rates, rate, steps
         self.is_on, self._was_on = Constant(flow.dries, "adaptive vertical advection"), flow.dries
         self.kept, self._dt = [self.is_on], Constant(1.0, "dt")
 
@@ -73,9 +78,9 @@ class AdaptiveUpflow(Part):
     def after_step(self, dt: float) -> None:
         if self._was_on or (self._steps() >= _INTERVAL and self._steps() % _INTERVAL):
             return
-        if dt * (whole := self._rates().extremes()[1]) > _NEAR and has_compiler():
+        if dt * (whole := self._rate()) > _NEAR and has_compiler():
             self.is_on.assign(1)
-            self.is_on.assign(whole > _GAIN * self._rates().extremes()[1])
+            self.is_on.assign(whole > _GAIN * self._rate())
 
     def stepped(self, form: Form, own: Collection[str]) -> Form:
         """With the model's `own` terms of vertical advection split."""

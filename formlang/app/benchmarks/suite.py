@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import FormlangError, InputError
+from ...extras import missing
 from .workloads import LAYERS
 
 #: The yardstick, in seconds, on the machine for which the targets in seconds were set.
@@ -182,7 +183,7 @@ class Suite:
             "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
         )
         if not launcher:
-            raise InputError("it needs mpiexec, which the extra 'mpi' installs.")
+            raise InputError(missing("mpi", "it", "there is no mpiexec"))
         yield self._speed_up("3D step, two ranks", _measure("step", _STEP, launcher=(launcher, "-n", "2")))
 
     def _speed_up(self, work: str, result: Any) -> Row:
