@@ -309,12 +309,16 @@ class Baroclinic(OceanModel):
         super().resume(numbers)
 
     def prepare(self) -> None:
+        is_current, rates = self._built == self.equations.version, self._rates
         if self._upflow and self._upflow.has_switched():
             self.equations.version += 1
         if self._wide and self.scheme is not (scheme := as_scheme(self._wide.scheme)):
             self.scheme = scheme
             self.equations.version += 1
         super().prepare()
+        if is_current:
+            # A switch of the model's own leaves them true, and a resumed run makes it at another step.
+            self._rates = rates
 
     @contextmanager
     def attempt(self, dt: float, halves: bool = False) -> Iterator[None]:

@@ -55,10 +55,8 @@ class FlowMeter(BendMeter):
 
     def measure(self, sizes: Floats) -> Bend:
         self._flow.show_elevation()
-        kinetic, (surface, level) = (
-            dict(zip(self._kinetic[0], self.by_basin(self._kinetic[1]))),
-            self._surface_energies(),
-        )
+        (names, sums), (surface, level) = self._kinetic, self._surface_energies()
+        kinetic = dict(zip(names, self.by_basin(sums)))
         bend, change = (np.sqrt(kinetic[name] + surface[name]) for name in ("bend", "change"))
         sizes = np.maximum(np.sqrt(kinetic["size"]), _FADING * sizes)
         size = np.maximum(sizes, NOISE * np.sqrt(surface["column"] + level["column"]))

@@ -88,6 +88,10 @@ def test_four_stages_are_taken_where_viscosity_sets_the_step():
 
 def test_both_resume_with_the_same_bits(tmp_path):
     first, second = basin(viscosity=400), basin(viscosity=400)
+    for model in (first, second):
+        u = model.velocity
+        model.equations["vegetation"] = 0.01 * fl.sqrt(fl.dot(u, u) + 1e-6) * fl.dot(u, fl.TestFunction(u)) * fl.dx
+        model.prepare()
     first.advance(600)
     save_checkpoint(first, tmp_path / "state.zip")
     load_checkpoint(second, tmp_path / "state.zip")
