@@ -100,6 +100,16 @@ def test_both_resume_with_the_same_bits(tmp_path):
     assert all(np.array_equal(field.values, second.fields[name].values) for name, field in first.fields.items())
 
 
+def test_threads_give_the_same_bits(monkeypatch):
+    results = []
+    monkeypatch.setattr("formlang.runtime.calls._WORTH_THREADS", 0)
+    for threads in (1, 2):
+        monkeypatch.setattr(fl.world(), "threads", threads)
+        assert "fast sub-steps" in run(model := basin(), 200)
+        results.append(np.concatenate([field.values.ravel() for field in model.fields.values()]))
+    assert np.array_equal(*results)
+
+
 def test_a_step_that_is_fixed_later_is_told_the_limit_of_its_own_scheme():
     model = basin(viscosity=400)
     model.advance(600)

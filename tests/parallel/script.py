@@ -65,7 +65,7 @@ def flood():
 
 
 def slim():
-    """SLIM with its implicit 2D mode, a limiter and a river."""
+    """SLIM with its 2D mode solved and in sub-steps, a limiter and a river."""
     base = fl.graded_rectangle_mesh(900.0, 1e4, 8e3)
     x, y = fl.SpatialCoordinate(base)
     ocean = Baroclinic(
@@ -83,7 +83,9 @@ def slim():
     ocean.tracers["T"].interpolate(15 + fl.height(ocean.mesh) / 10 + fl.tanh((x - 5e3) / 500))
     ocean.tracers["uniform"].interpolate(1)
     start = ocean.budgets()
-    ocean.advance(1500)
+    with fl.profile() as kernels:
+        ocean.advance(1500)
+    assert "fast sub-steps" in kernels and "fast mode" in kernels
     return {**{name: field.values for name, field in ocean.fields.items()}, "drifts": drifts(ocean, start)}
 
 
