@@ -59,11 +59,12 @@ pictures: kernels
 
 # PETSc is compiled against the MPI of the extra `mpi`, in about seven minutes. It needs BLAS and LAPACK, such as
 # Debian's libopenblas-serial-dev. PETSC_CONFIGURE takes further options for its configure script.
+PETSC_OPTIMISE ?= -O2
 OPENBLAS := $(firstword $(wildcard /usr/lib/*/openblas-serial/libopenblas.so))
 petsc: $(VENV)/has-petsc
 
 $(VENV)/has-petsc: export PATH := $(abspath $(BIN)):$(PATH)
-$(VENV)/has-petsc: export PETSC_CONFIGURE_OPTIONS := --with-fc=0 --with-cxx=0 --with-x=0 COPTFLAGS=-O2 \
+$(VENV)/has-petsc: export PETSC_CONFIGURE_OPTIONS := --with-fc=0 --with-cxx=0 --with-x=0 COPTFLAGS=$(PETSC_OPTIMISE) \
 	$(if $(OPENBLAS),--with-blaslapack-lib=$(OPENBLAS)) $(PETSC_CONFIGURE)
 $(VENV)/has-petsc: $(VENV)/has-formlang
 	$(BIN)/pip install --quiet mpich mpi4py pymetis wheel cython patchelf "setuptools>=70.1"
