@@ -105,7 +105,8 @@ def test_threads_give_the_same_bits(monkeypatch):
     monkeypatch.setattr("formlang.runtime.calls._WORTH_THREADS", 0)
     for threads in (1, 2):
         monkeypatch.setattr(fl.world(), "threads", threads)
-        assert "fast sub-steps" in run(model := basin(), 200)
+        model = basin()
+        assert "fast sub-steps" in run(model, 200)
         results.append(np.concatenate([field.values.ravel() for field in model.fields.values()]))
     assert np.array_equal(*results)
 
