@@ -279,7 +279,8 @@ class Forcing:
 
     def _check_sign(self, total: Any, key: str, times: list[float]) -> None:
         """The parts of a sum of series may be negative. It is linear between their records."""
-        if not (series := sources_of(total)) or not all(isinstance(each, Constant) for each in series):
+        series = [source for source in sources_of(total) if isinstance(source, Constant)]
+        if not series or len(series) < len(sources_of(total)):
             return
         now = float(self.time)
         for t in np.unique(np.clip(times, self.case.start, self.case.end)):
