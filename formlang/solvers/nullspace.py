@@ -18,7 +18,8 @@ from ..mesh.topology import connected_labels
 from ..runtime.functions import Function
 from ..runtime.parallel import world
 from ..runtime.portions import portion
-from .system import Singular, Stack, SystemMatrix, anywhere, total
+from .pieces import pieces_of
+from .system import Singular, SystemMatrix, anywhere, total
 
 #: A sum of entries that is this small beside their magnitudes is zero; and the same for one that took a solve.
 _CANCELS, _CANCELS_SOLVED = 1e-12, 1e-8
@@ -193,7 +194,7 @@ class UndeclaredConstants:
         stack, sizes = matrix.stack, matrix.magnitudes()
         #: The places of such unknowns in the stack, each with the positions of one free constant.
         self.floating: list[tuple[int, Ints]] = []
-        self._pinned, (pieces, count) = np.zeros(stack.size, bool), _pieces(stack)
+        self._pinned, (pieces, count) = np.zeros(stack.size, bool), pieces_of(stack)
         for number, (space, part) in enumerate(zip(stack.spaces, stack.parts)):
             for component in range(0 if space.flux else space.width):
                 ones = np.zeros(stack.size)
@@ -226,25 +227,6 @@ class UndeclaredConstants:
             if not total(left[indices]) <= allowed:
                 raise Singular
         return solution
-
-
-def _pieces(stack: Stack) -> tuple[Ints, int]:
-    """For each value, the part of the mesh that it lies in, where parts share no vertex; and their number."""
-    base = stack.spaces[0].mesh.base
-
-    def of_cells() -> Ints:
-        corners = base.topology.vertex_classes.astype(np.int32)[base.triangles]
-        labels = connected_labels(len(base.points), np.repeat(corners[:, 0], 2), corners[:, 1:].ravel())[corners[:, 0]]
-        return (np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels]
-
-    labels, parts = base.remember("pieces", of_cells), []
-    for each in stack.portions:
-        numbers, cells = each.numbers, each.numbers.layout.owned
-        columns = np.zeros(numbers.columns, np.int64)
-        if labels.any():
-            columns[numbers.horizontal[cells]] = labels[cells, None]
-        parts.append(np.repeat(columns, numbers.column_size * numbers.width)[: each.size])
-    return np.concatenate(parts), int(labels.max()) + 1
 
 
 def _sums_vanish(matrix: SystemMatrix, sizes: SystemMatrix, indices: Ints, share: float) -> bool:

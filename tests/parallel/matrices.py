@@ -4,6 +4,7 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pytest
 from formlang.models import NonHydrostatic, ShallowWater
 from formlang.models.pairs.cases import CASES
 
@@ -37,6 +38,19 @@ def poisson():
     found["by options"] = solved(solver := poisson_solver(mesh, petsc_options=schwarz))
     other = fl.Function(fl.FunctionSpace(fl.rectangle_mesh(7, 5, 1, 1), "P2"))
     return found | {"elsewhere": other.interpolate(solver.unknowns[0].dx(0)).values}
+
+
+def basins():
+    """Three that each lie on several processes. Two of them float, and nobody has said so."""
+    one = fl.rectangle_mesh(30, 3, 1, 0.1)
+    points = np.vstack([one.points + np.array([0, 0.11 * k]) for k in range(3)])
+    mesh = fl.Mesh(points, np.vstack([one.triangles + k * len(one.points) for k in range(3)]))
+    (x, y), u = fl.SpatialCoordinate(mesh), fl.Function(fl.FunctionSpace(mesh, "P2"), "u")
+    v = fl.TestFunction(u)
+    with pytest.warns(UserWarning, match="constant"):
+        fl.solve((dot(grad(u), grad(v)) + fl.conditional(y < 0.105, u, 0) * v - (x - 0.5) * v) * dx, u)
+    assert fl.assemble(fl.conditional(y > 0.105, (u.dx(0) - x * (1 - x) / 2) ** 2, 0) * dx) < 1e-8
+    return {"slope": fl.Function(fl.FunctionSpace(mesh, "P1DG")).interpolate(u.dx(0)).values}
 
 
 def saddles():
@@ -106,7 +120,7 @@ def waves():
 
 
 def everything():
-    works = poisson, saddles, gyre, shallow, waves
+    works = poisson, basins, saddles, gyre, shallow, waves
     return {f"{work.__name__} {name}": value for work in works for name, value in work().items()}
 
 
