@@ -110,22 +110,28 @@ class TransportLimiter:
         patches = self._patches
         self._widen_by_inflow()
         self.expect(dt)
-        planes = patches.planes(6)
-        planes[0:2] = self._ranges
-        np.negative(self._ranges[::-1], out=planes[2:4])
-        np.maximum(patches.read(self.high), self._ranges[0], out=planes[4])
-        np.maximum(-patches.read(self.low), self._ranges[1], out=planes[5])
-        planes = spread(patches.highest, planes, patches.planes(6), reach)
-        peak, under, bounds = planes[0:2], planes[2:4], planes[4:6]
-        np.minimum(bounds, peak + (peak - under), out=bounds)
+        bounds = self._bounds(reach)
         if self._mixing and isinstance(patches, Cells):
-            mixing = patches.planes(1)
-            mixing[0] = _MIXING_MARGIN * dt * np.maximum(self._first_mixing, patches.read(self._mixing()))
-            patches.mix(mixing, bounds)
+            mixing = np.maximum(self._first_mixing, patches.read(self._mixing()), out=patches.planes(1))
+            patches.mix(np.multiply(mixing, _MIXING_MARGIN * dt, out=mixing), bounds)
         patches.means(means := patches.planes(2))
         patches.settle(repair(patches, means, bounds, _RIPPLES * reach + _FURTHER), bounds)
         self._remember(bounds)
         self._seen = self.field.version, self.high.version
+
+    def _bounds(self, reach: int) -> Floats:
+        """The peak within reach, raised by any cell's least depth under it, but no further than the last bounds."""
+        patches, ranges = self._patches, self._ranges
+
+        def highest(planes: Floats) -> Floats:
+            return spread(patches.highest, planes, patches.planes(2), reach)
+
+        peak = highest(np.positive(ranges, out=patches.planes(2)))
+        under = highest(np.negative(ranges[::-1], out=patches.planes(2)))
+        peak += np.subtract(peak, under, out=under)
+        np.maximum(patches.read(self.high), ranges[0], out=under[0])
+        np.maximum(np.negative(patches.read(self.low), out=under[1]), ranges[1], out=under[1])
+        return np.minimum(highest(under), peak, out=peak)
 
     def _remember(self, bounds: Floats) -> None:
         self._patches.write(self.high, bounds[0])
