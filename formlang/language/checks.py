@@ -1,5 +1,7 @@
 """What a form must satisfy before it is compiled."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import sympy
@@ -11,7 +13,7 @@ from .forms import Form, Integral, Region
 from .spaces import Domain
 from .tensors import brief
 from .terminals import Argument, Constant, Discrete, Geometric, Terminal, Z, sources_of
-from .walk import bottom_up, fold
+from .walk import fold
 
 #: The most distinct parts that an integrand may have.
 MAX_PARTS = 20_000
@@ -29,7 +31,9 @@ def check_form(form: Form) -> None:
     for integral in form.integrals:
         if integral.mesh not in (mesh, mesh.base):
             raise FormError(f"{integral.title} is integrated on another mesh than the rest of its form.")
-        check_expression(integral.integrand, integral.mesh, integral.region, integral.title, integral.measure)
+        check_parts(
+            integral.parts, integral.mesh, integral.region, partial(getattr, integral, "title"), integral.measure
+        )
         _check_linearity(integral, wanted, form)
         if integral.region.lateral:
             for tags in filter(None, (integral.tags, integral.without)):
@@ -58,26 +62,25 @@ def is_single_valued(terminal: Terminal, region: Region) -> bool:
     return source.kind not in ("normal", "volume", "diameter", "thickness") and not terminal.derivative
 
 
-def check_expression(expression: Any, mesh: Domain, region: Region, title: str, place: str) -> None:
-    """Check that a scalar has one value at each point of a region."""
-    parts = list(bottom_up([expression]))
+def check_parts(parts: Sequence[Any], mesh: Domain, region: Region, title: Callable[[], str], place: str) -> None:
+    """Check that the scalar with these parts has one value at each point of a region. Its `title` is slow to print."""
     if len(parts) > MAX_PARTS:
         raise FormError(
-            f"{title} has {len(parts):,} distinct parts, and the limit is {MAX_PARTS:,}. "
+            f"{title()} has {len(parts):,} distinct parts, and the limit is {MAX_PARTS:,}. "
             "Interpolate some of it into a Function."
         )
     for part in parts:
         if isinstance(part, Terminal):
             _check_terminal(part, mesh, region, title, place)
         elif isinstance(part, sympy.Symbol):
-            raise FormError(f"the symbol {part.name!r} in {title} has no value. Use a Constant or a Function.")
+            raise FormError(f"the symbol {part.name!r} in {title()} has no value. Use a Constant or a Function.")
         elif isinstance(part, TimeDerivative):
-            raise FormError(f"{title} has {brief(part)}, which only a TimeStepper can take.")
+            raise FormError(f"{title()} has {brief(part)}, which only a TimeStepper can take.")
         elif part is sympy.nan or part is sympy.zoo or part is sympy.I:
-            raise FormError(f"{title} holds {part}, which is not a real number. Is something divided by zero?")
+            raise FormError(f"{title()} holds {part}, which is not a real number. Is something divided by zero?")
 
 
-def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: str, place: str) -> None:
+def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: Callable[[], str], place: str) -> None:
     source, name = terminal.source, terminal.source.name
     if isinstance(source, Constant):
         return
@@ -87,20 +90,20 @@ def _check_terminal(terminal: Terminal, mesh: Domain, region: Region, title: str
     if home not in (mesh, mesh.base):
         cause = "on prisms, not on their base" if home.base is mesh else "on another mesh"
         advice = " Interpolate it onto this one first." * (home.base is not mesh and not kind)
-        raise FormError(f"{name!r} lives {cause}, so it cannot be used on {place} in {title}.{advice}")
+        raise FormError(f"{name!r} lives {cause}, so it cannot be used on {place} in {title()}.{advice}")
     if kind in ("normal", "area"):
         if region in (Region.CELL, Region.NODES):
-            raise FormError(f"{name!r} exists only on facets, not on {place} in {title}.")
+            raise FormError(f"{name!r} exists only on facets, not on {place} in {title()}.")
         if not home.extruded and not region.lateral:
-            raise FormError(f"{name!r} belongs to edges of the base mesh, so it has no value on {place} in {title}.")
+            raise FormError(f"{name!r} belongs to edges of the base mesh, so it has no value on {place} in {title()}.")
     if region not in (Region.SIDE, Region.LAYER):
         if terminal.side:
-            raise FormError(f"{name!r} is given a side on {place}, which has only one, in {title}.")
+            raise FormError(f"{name!r} is given a side on {place}, which has only one, in {title()}.")
     elif not terminal.side and not is_single_valued(terminal, region):
         what = f"the derivative of {name!r}" if terminal.derivative else repr(name)
         inside = Terminal(source, terminal.component, terminal.derivative) if terminal.derivative else name
         advice = f'{name}("+")' if kind == "normal" else f'avg({inside}), jump({inside}) or {inside}("+")'
-        raise FormError(f"{what} has two values on {place}, in {title}.\nWrite {advice}.")
+        raise FormError(f"{what} has two values on {place}, in {title()}.\nWrite {advice}.")
 
 
 def _check_linearity(integral: Integral, wanted: tuple[int, int], form: Form) -> None:
@@ -111,9 +114,11 @@ def _check_linearity(integral: Integral, wanted: tuple[int, int], form: Form) ->
     def rule(part: Any, arities: list[_Arity]) -> _Arity:
         if isinstance(part, Terminal) and isinstance(part.source, Argument):
             return (1, 0) if part.source.is_test else (0, 1)
+        if not arities:
+            return None if part.is_Number and not part else (0, 0)
         present = [arity for arity in arities if arity is not None]
         if not any(map(any, present)):
-            return None if part.is_Number and not part else (0, 0)
+            return 0, 0
         if isinstance(part, sympy.Mul):
             tests, trials = map(sum, zip(*present))
             if max(tests, trials) > 1:

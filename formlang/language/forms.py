@@ -15,7 +15,8 @@ from ..mesh.data import Tag
 from .branches import without_piecewise
 from .spaces import Domain
 from .tensors import ExpressionLike, as_scalar, brief, is_expression
-from .terminals import Argument, Source, in_order, sources_of
+from .terminals import Argument, Source, Terminal, in_order
+from .walk import bottom_up
 
 
 class Region(Enum):
@@ -60,21 +61,36 @@ class Integral:
     #: Test and trial functions that keep their place in what is assembled, even where their block is zero.
     blocks: tuple[Argument, ...] = ()
 
-    @property
+    @cached_property
+    def is_zero(self) -> bool:
+        """Whether the integrand is."""
+        return bool(self.integrand == 0)
+
+    @cached_property
     def arguments(self) -> list[Argument]:
         """The test and trial functions, with those of its `blocks`."""
-        return arguments_among([*(self.sources if self.integrand != 0 else ()), *self.blocks])
+        return arguments_among([*(() if self.is_zero else self.sources), *self.blocks])
 
     @cached_property
     def sources(self) -> list[Source]:
         """All that the value depends on, the mesh's placement too."""
         directions = [source for variation in self.variations for pair in variation for source in pair]
-        return in_order([*sources_of(self.integrand), *directions, *self.mesh.placement])
+        own = (part.source for part in self.parts if isinstance(part, Terminal))
+        return in_order([*own, *directions, *self.mesh.placement])
+
+    @cached_property
+    def parts(self) -> list[Any]:
+        """The integrand's distinct parts, each after its arguments."""
+        return list(bottom_up([self.integrand]))
+
+    def holds(self, kind: type) -> bool:
+        """Whether a part is of this class."""
+        return any(issubclass(each, kind) for each in set(map(type, self.parts)))
 
     @cached_property
     def plain(self) -> Any:
         """The integrand with no Piecewise: all passes after the checks read this one."""
-        return without_piecewise(self.integrand)
+        return without_piecewise(self.integrand) if self.holds(sympy.Piecewise) else self.integrand
 
     @property
     def measure(self) -> str:
@@ -115,8 +131,8 @@ class Form:
 
     def __init__(self, integrals: Iterable[Integral] = ()) -> None:
         #: The integrals, and those that have become zero but still give the form blocks.
-        self._all = tuple(integral for integral in integrals if integral.integrand != 0 or integral.blocks)
-        self.integrals = tuple(integral for integral in self._all if integral.integrand != 0)
+        self._all = tuple(integral for integral in integrals if not integral.is_zero or integral.blocks)
+        self.integrals = tuple(integral for integral in self._all if not integral.is_zero)
         #: What the runtime has prepared for this form.
         self._prepared: Any = None
 

@@ -151,7 +151,7 @@ class FunctionSpace:
         return self.mesh.serial, self.element, self.vertical, self.components
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, FunctionSpace) and self._identity() == other._identity()
+        return other is self or (isinstance(other, FunctionSpace) and self._identity() == other._identity())
 
     def __hash__(self) -> int:
         return hash(self._identity())

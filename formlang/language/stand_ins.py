@@ -56,20 +56,19 @@ def hiding(
 
 def _difference(field: StandIn, place: Integral | None) -> str | None:
     """Why the field may differ from its expression, if it may."""
-    text = brief(field._expression)
     if len(field._follows) < len(sources_of(field._expression)):
-        return f"it holds {text} for an earlier state"
+        return f"it holds {brief(field._expression)} for an earlier state"
     entries = list(to_array(field._expression).flat)
     is_copy = any(
         isinstance(source, Discrete) and source.space == field.space and entries == list(to_array(source).flat)
         for source in field._follows
     )
     if not (is_copy or all(_lies_in(entry, field.space) for entry in entries)):
-        return f"it holds only the nodal values of {text}"
+        return f"it holds only the nodal values of {brief(field._expression)}"
     if place and (field in place.mesh.placement or place.region is Region.NODES):
         return "it places the mesh or the nodes of dP"
     if field._on is not None and not (place and _reads_boundary_values(place, field)):
-        return f"it holds {text} only on {listing(map(repr, field._on))}"
+        return f"it holds {brief(field._expression)} only on {listing(map(repr, field._on))}"
     return None
 
 

@@ -182,6 +182,8 @@ class Constant(Source):
 
     def assign(self, value: ArrayLike) -> Constant:
         """Take a new value of the same shape."""
+        if isinstance(value, float) and not self._shape and value == float(self._value):
+            return self
         new = self._numbers(value)
         if new.shape != self._shape:
             raise FormError(f"constant {self.name!r} has shape {self._shape} and cannot take {value!r}.")

@@ -15,7 +15,7 @@ from .forms import Form, Integral, arguments_among, as_form, vanished
 from .stand_ins import hiding
 from .tensors import Expression, ExpressionLike, as_expression, brief, describe, each, restrict, shape_of, to_array
 from .terminals import Argument, Constant, Discrete, Field, Source, Terminal, TestFunction, TrialFunction, sources_of
-from .walk import bottom_up, fold, substitute
+from .walk import fold, substitute
 
 #: A mapping's keys are invariant, so `Source` itself would refuse a dict of Functions.
 _Old = TypeVar("_Old", bound=Source)
@@ -57,7 +57,7 @@ def derivative(form: Form, unknown: Field | Constant | Sequence[Field], directio
         if integral.mesh.straight and integral.mesh.placement[1] in fields:
             raise FormError("a form on straight layers that vary by column has no derivative by the elevation.")
         variation = tuple((f, d) for f, d in zip(fields, directions) if f in integral.sources)
-        if variation and integral.integrand != 0:
+        if variation and not integral.is_zero:
             integral = dataclasses.replace(integral, variations=(*integral.variations, variation))
         else:
             integral = vanished(integral)
@@ -94,7 +94,7 @@ def revealing(form: Form, sources: Collection[Source], user: str) -> Form:
     """The form with its expression in place of each field that stands for an expression of some sources."""
     integrals = []
     for integral in form._all:
-        while integral.integrand != 0 and (hidden := hiding(integral.sources, sources, integral, user)):
+        while not integral.is_zero and (hidden := hiding(integral.sources, sources, integral, user)):
             integral = _Substitution(hidden).keeping_blocks(integral)
         integrals.append(integral)
     return Form(integrals)
@@ -139,8 +139,10 @@ class _Substitution:
 
     def keeping_blocks(self, integral: Integral) -> Integral:
         """An argument whose factor becomes zero keeps its block."""
+        if not any(source in self._entries for source in (*integral.sources, *integral.blocks)):
+            return integral
         new = self.integral(integral)
-        held = [] if new.integrand == 0 else new.sources
+        held = [] if new.is_zero else new.sources
         lost = [argument for argument in self._arguments(integral.sources) if argument not in held]
         return dataclasses.replace(new, blocks=tuple(arguments_among([*new.blocks, *lost]))) if lost else new
 
@@ -197,7 +199,8 @@ def split_time_derivatives(form: Form) -> tuple[Form, Form]:
         # The test functions of m say which unknowns evolve, so it has no rows of zeros.
         columns = tuple(argument for argument in integral.blocks if not argument.is_test)
         contents.append(dataclasses.replace(integral, integrand=content, implicit=False, blocks=columns))
-        rest.append(dataclasses.replace(integral, integrand=remainder))
+        is_same = remainder is integral.integrand
+        rest.append(integral if is_same else dataclasses.replace(integral, integrand=remainder))
     return Form(contents), Form(rest)
 
 
@@ -218,7 +221,7 @@ def _split(integral: Integral) -> tuple[Any, Any]:
             return content, remainder
         raise FormError(f"Dt must enter linearly and only once, but {integral.title} has {brief(part)}.")
 
-    if not any(isinstance(part, TimeDerivative) for part in bottom_up([integral.integrand])):
+    if not integral.holds(TimeDerivative):
         return zero, integral.integrand
     return fold(integral.plain, rule)
 
@@ -229,4 +232,5 @@ def outside_time_derivatives(form: Form) -> Form:
     def hide(part: Any) -> Any:
         return TimeDerivative(sympy.Dummy(real=True)) if isinstance(part, TimeDerivative) else None
 
-    return split_time_derivatives(form.map(lambda integrand: substitute(integrand, hide)))[0]
+    timed = Form(integral for integral in form.integrals if integral.holds(TimeDerivative))
+    return split_time_derivatives(timed.map(lambda integrand: substitute(integrand, hide)))[0]

@@ -1,7 +1,10 @@
 """The one traversal of expressions: each shared part once, and with no recursion."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from operator import is_not
 from typing import Any, TypeVar
+
+import sympy
 
 T = TypeVar("T")
 
@@ -9,15 +12,19 @@ T = TypeVar("T")
 def bottom_up(roots: Iterable[Any], known: Mapping[Any, Any] = {}) -> Iterator[Any]:
     """Every distinct part that is not `known`, after its arguments."""
     seen: set[Any] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack: list[tuple[Any, Iterator[Any]]] = [(None, iter(list(roots)))]
     while stack:
-        part, ready = stack.pop()
-        if ready:
-            yield part
-        elif part not in seen and part not in known:
-            seen.add(part)
-            stack.append((part, True))
-            stack.extend((argument, False) for argument in reversed(part.args))
+        for part in stack[-1][1]:
+            if part not in seen and not (known and part in known):
+                seen.add(part)
+                if arguments := part.args:
+                    stack.append((part, iter(arguments)))
+                    break
+                yield part
+        else:
+            whole, _ = stack.pop()
+            if stack:
+                yield whole
 
 
 def fold(root: Any, rule: Callable[[Any, list[T]], T], results: dict[Any, T] | None = None) -> T:
@@ -32,8 +39,10 @@ def substitute(root: Any, change: Callable[[Any], Any]) -> Any:
     """Rebuild a SymPy expression with change(part) in place of each part for which that is not None."""
 
     def rule(part: Any, arguments: list[Any]) -> Any:
-        if any(new is not old for new, old in zip(arguments, part.args)):
-            part = part.func(*arguments)
+        if any(map(is_not, arguments, part.args)):
+            # SymPy's search for the sign inside an Abs would cost more than all the rest.
+            is_open = isinstance(part, sympy.Abs) and not arguments[0].is_Number
+            part = sympy.Abs(*arguments, evaluate=False) if is_open else part.func(*arguments)
             if not part.args:
                 return part  # It has collapsed into a leaf that is a result already.
         changed = change(part)

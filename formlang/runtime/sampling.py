@@ -13,11 +13,12 @@ from ..compiler.pointwise import Parameter, Point, Quantity, Sample, Vertical
 from ..compiler.sections import mean_table, physical_derivative
 from ..compiler.signature import Inputs
 from ..errors import FormError
-from ..language.checks import check_expression
+from ..language.checks import check_parts
 from ..language.forms import Form, Integral, Region
 from ..language.spaces import FunctionSpace
 from ..language.tensors import ExpressionLike, brief, to_array
 from ..language.terminals import Argument, sources_of
+from ..language.walk import bottom_up
 
 _POINTS_AT_ONCE = 50_000
 
@@ -53,12 +54,15 @@ def _weighted_sum(values: Floats, weights: Floats) -> Floats:
 
 def check_values(expression: ExpressionLike, mesh: Any, purpose: str) -> None:
     """Refuse an expression that has no value inside the cells of a mesh."""
-    title = f"the expression {brief(expression)}"
+
+    def title() -> str:
+        return f"the expression {brief(expression)}"
+
     for source in sources_of(expression):
         if isinstance(source, Argument):
-            raise FormError(f"{title} holds {source.name}, which has no value {purpose}.")
+            raise FormError(f"{title()} holds {source.name}, which has no value {purpose}.")
     for entry in to_array(expression).flat:
-        check_expression(entry, mesh, Region.CELL, title, "prisms" if mesh.extruded else "triangles")
+        check_parts(list(bottom_up([entry])), mesh, Region.CELL, title, "prisms" if mesh.extruded else "triangles")
 
 
 class Sampler:
