@@ -11,7 +11,9 @@ INSTALL := FORMLANG_PREBUILD=none $(BIN)/pip install --quiet --no-build-isolatio
 demo: $(VENV)/has-formlang
 	$(BIN)/formlang run demo --out output/demo --overwrite
 
+# Many tests start a Python of their own, which may not be allowed to cache its bytecode.
 test: kernels $(VENV)/has-test
+	$(BIN)/python -m compileall -q formlang models
 	$(BIN)/python -m pytest -n auto --dist loadgroup
 
 lint: $(VENV)/has-test
