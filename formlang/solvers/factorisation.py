@@ -72,18 +72,29 @@ class Refined:
         return largest(residual[self._scaled.hollow & (np.abs(residual) > 10 * _ROUNDING * terms)])
 
 
-def super_lu(matrix: SystemMatrix, options: dict[str, Any]) -> Refined:
-    """SciPy's LU."""
+def scipy_factors(matrix: Any, **options: Any) -> Any:
+    """SciPy's LU of its own matrix, or None if that is singular."""
+    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
+    # SuperLU reads memory that it has not set, and may crash, if the pattern leaves some column with no pivot.
+    if not matrix.diagonal().all() and structural_rank(matrix) < matrix.shape[0]:
+        return None
+    try:
+        return splu(matrix.tocsc(), **options)
+    except RuntimeError:
+        return None
+
+
+def super_lu(matrix: SystemMatrix, options: dict[str, Any]) -> Refined:
+    """The solver that those factors give."""
     scaled = equilibrate(matrix)
     if options is SYMMETRIC_ORDER and scaled.hollow.any():
         raise Unsolved
-    try:
-        with timed("sparse factorisation"):
-            factors = splu(scaled.matrix.local.tocsc(), **options)
-    except RuntimeError:
-        raise Unsolved from None
+    with timed("sparse factorisation"):
+        factors = scipy_factors(scaled.matrix.local, **options)
+    if factors is None:
+        raise Unsolved
 
     def substitute(side: Floats) -> Floats:
         with timed("sparse substitution"):

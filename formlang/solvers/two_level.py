@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..language.spaces import FunctionSpace
 from ..runtime.profiling import timed
+from .factorisation import scipy_factors
 from .scaling import Scaled, equilibrate
 from .system import Singular, Stack, SystemMatrix, Unsolved, anywhere, largest
 
@@ -23,7 +24,6 @@ class TwoLevel:
 
     def __init__(self, scaled: Scaled, own_block: Any, direct: Callable[[SystemMatrix], Any]) -> None:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         self._matrix, stack = scaled.matrix, scaled.matrix.stack
         flat = Stack([FunctionSpace(s.mesh.base, s.element, components=s.components) for s in stack.spaces])
@@ -42,11 +42,8 @@ class TwoLevel:
         column, entries = np.concatenate(columns)[stack.owned], own_block.tocoo()
         within = column[entries.row] == column[entries.col]
         lines = sparse.csc_matrix((entries.data[within], (entries.row[within], entries.col[within])), entries.shape)
-        try:
-            with timed("column factorisation"):
-                self._lines = splu(lines)
-        except RuntimeError:
-            self._lines = None
+        with timed("column factorisation"):
+            self._lines = scipy_factors(lines)
         if anywhere(self._lines is None):
             raise Unsolved
 

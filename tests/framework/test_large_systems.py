@@ -1,5 +1,9 @@
 """The solvers of assembled systems, at sizes where each is chosen, against SciPy's LU and exact solutions."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from samples import distorted, field, moving_prisms
@@ -109,6 +113,24 @@ def test_a_singular_system_is_named(count):
             fl.solve(form, [u, p], fl.DirichletBC(u, 0, "on_boundary"), nullspace=p)
 
 
+TOO_MANY_CONSTRAINTS = """
+import formlang as fl, pytest
+for side in range(3, 12):
+    mesh = fl.rectangle_mesh(side, side, 1, 1)
+    u, p = fl.Function(fl.FunctionSpace(mesh, "P1")), fl.Function(fl.FunctionSpace(mesh, "P1DG"))
+    form = ((u + p - 1) * fl.TestFunction(u) + (u - 1) * fl.TestFunction(p)) * fl.dx
+    with pytest.raises(fl.SolverError, match="singular"):
+        fl.solve(form, [u, p])
+"""
+
+
+def test_a_pattern_that_is_singular_is_named_and_does_not_crash():
+    """glibc then fills new memory with a byte, so that reading it unset fails for sure."""
+    settings = os.environ | {"MALLOC_PERTURB_": "85"}
+    done = subprocess.run([sys.executable, "-c", TOO_MANY_CONSTRAINTS], env=settings, capture_output=True, check=False)
+    assert (done.returncode, done.stdout) == (0, b""), done.stderr
+
+
 @pytest.mark.parametrize("count", [10, 130])
 def test_a_pond_with_no_outlet_is_named(count):
     sea, pond = (fl.rectangle_mesh(count, count, 1, 1, origin=(x, 0)) for x in (0, 2))
@@ -173,7 +195,8 @@ def test_explicit_steps_factorise_nothing_and_conserve(element):
     (exact,), v = other.unknowns, fl.TestFunction(other.unknowns[0])
     un = dot([1, 0.5], fl.FacetNormal(exact.mesh)("+"))
     form = (fl.Dt(exact) * v - exact * dot([1, 0.5], grad(v))) * dx + un * fl.upwind(exact, un) * fl.jump(v) * dS
-    fl.TimeStepper(form, exact, scheme="ssprk3", dt=stepper.dt, linear_solver=linalg.factorized).advance(0.2)
+    by_lu = {"linear_solver": lambda matrix: linalg.factorized(matrix.tocsc())}
+    fl.TimeStepper(form, exact, scheme="ssprk3", dt=stepper.dt, **by_lu).advance(0.2)
     assert np.abs(c.values - 1 - exact.values).max() < 1e-9
 
 
