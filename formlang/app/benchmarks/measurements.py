@@ -70,6 +70,9 @@ def residual(triangles: int) -> Result:
 def closures(triangles: int) -> Result:
     """The seconds of a step with two tracers, with no closure and with each. They take turns, to share any noise."""
     models = {name: workloads.ocean(triangles, ("T", "S"), name or None) for name in ("", *TURBULENCE)}
+    # Automatic steps would differ in length, and so in their sub-steps.
+    for model in models.values():
+        model.dt = 20
     rounds = [[best_time(model.step, 0, 2) for model in models.values()] for _ in range(12)]
     return dict(zip(models, np.min(rounds, 0).tolist()))
 
