@@ -17,7 +17,7 @@ from .scaling import Scaled, balance, equilibrate
 from .system import Singular, SystemMatrix, Unsolved, anywhere, largest
 
 #: From so many unknowns on, nested dissection beats SciPy's LU; and an iteration beats both for one solve.
-_DISSECT_FROM, _ITERATE_FROM = 4_000, 30_000
+_DISSECT_FROM, _ITERATE_FROM = 1_000, 30_000
 #: On thinner meshes LU fills in little.
 _LEAST_LAYERS = 4
 #: A factorisation costs about as much as so many solves by multigrid, and up to this size it fits in a few GB.
