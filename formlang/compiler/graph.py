@@ -236,12 +236,13 @@ class Graph:
 
 def reachable(roots: Iterable[Node], ends: Container[Node] = ()) -> list[Node]:
     """The nodes that the roots need, down to `ends`, in order of creation, which has arguments first."""
-    found = set(roots)
+    # Nodes of two graphs may share an index, and a set would order them by their addresses.
+    found = dict.fromkeys(roots)
     stack = list(found)
     while stack:
         for argument in () if (node := stack.pop()) in ends else node.args:
             if argument not in found:
-                found.add(argument)
+                found[argument] = None
                 stack.append(argument)
     return sorted(found, key=lambda node: node.index)
 

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from formlang.compiler.graph import Graph, Level, reachable
+
 SCRIPT = """
 import formlang as fl
 mesh = fl.rectangle_mesh(2, 2, 1, 1)
@@ -80,3 +82,9 @@ for element, degree in (("P1DG", 4), ("P2DG", 4), ("P2DG", 1)):
         values = subprocess.check_output([sys.executable, "-c", script], env=environment).split()
         assert list(map(float, values)) == pytest.approx([1 / 3, 1 / 5, 17 / 162])
         assert len(list(tmp_path.glob("*.so"))) == count
+
+
+def test_nodes_of_several_graphs_come_in_one_order():
+    """A kernel for local steps has several, and its text must not depend on their addresses."""
+    leaves = [Graph().leaf("x", Level.UNIFORM) for _ in range(50)]
+    assert reachable(leaves) == leaves
