@@ -114,11 +114,9 @@ def _check_linearity(integral: Integral, wanted: tuple[int, int], form: Form) ->
     def rule(part: Any, arities: list[_Arity]) -> _Arity:
         if isinstance(part, Terminal) and isinstance(part.source, Argument):
             return (1, 0) if part.source.is_test else (0, 1)
-        if not arities:
-            return None if part.is_Number and not part else (0, 0)
         present = [arity for arity in arities if arity is not None]
         if not any(map(any, present)):
-            return 0, 0
+            return None if part.is_Number and not part else (0, 0)
         if isinstance(part, sympy.Mul):
             tests, trials = map(sum, zip(*present))
             if max(tests, trials) > 1:

@@ -26,14 +26,10 @@ def spread(step: Callable[[Floats, Floats], None], planes: Floats, spare: Floats
 
 
 def repair(patches: Patches, means: Floats, bounds: Floats, widest: int) -> Floats:
-    """The plane of what to add to each mean. `widest` is the last radius.
-
-    `means` is as `Patches.means` writes it, and its first plane is spoilt.
-    """
+    """The plane of what to add to each mean. `means` is as `Patches.means` writes it, and `widest` the last radius."""
     mean, volume = means
     shifts, over = patches.planes(1), patches.planes(2)
-    np.subtract(mean, bounds[0], out=over[0])
-    np.subtract(np.negative(mean, out=mean), bounds[1], out=over[1])
+    over[0], over[1] = mean - bounds[0], -mean - bounds[1]
     if patches.field.mesh.pinching:
         over *= volume > 0
     slack, exchange = _SLACK * max(patches.largest(bounds), 0), None
@@ -42,7 +38,7 @@ def repair(patches: Patches, means: Floats, bounds: Floats, widest: int) -> Floa
         if not patches.largest(over) > slack:
             break
         exchange = exchange or _Exchange(patches, volume)
-        shift = exchange.shift(over, radius, out=mean)
+        shift = exchange.shift(over, radius)
         shifts[0] += shift
         over[0] += shift
         over[1] -= shift
@@ -55,28 +51,25 @@ class _Exchange:
     def __init__(self, patches: Patches, volume: Floats) -> None:
         self._total, self._volume = patches.total, volume
         self._divisor = np.where(volume > 0, volume, np.inf)
-        self._work = [patches.planes(2) for _ in range(4)]
+        self._excess, self._room, self._sums, self._spare = (patches.planes(2) for _ in range(4))
 
-    def shift(self, over: Floats, radius: int, out: Floats) -> Floats:
+    def shift(self, over: Floats, radius: int) -> Floats:
         """What one round adds to each mean."""
-        excess, room, *_ = self._work
-        np.maximum(over, 0, out=excess)
+        excess, room = np.maximum(over, 0, out=self._excess), self._room
         # What lies beyond the other end is leaving already, and makes no room.
         np.maximum(np.negative(np.add(over, excess[::-1], out=room), out=room), 0, out=room)
         room *= self._volume
         excess *= self._volume
         ends = self._around(room, radius)
         asked = np.divide(excess, np.maximum(np.maximum(ends, excess, out=ends), _TINY, out=ends), out=excess)
-        demand, spare = self._around(asked, radius), self._work[2 + radius % 2]
-        offered = np.divide(room, np.maximum(demand, 1, out=spare), out=room)
+        demand = self._around(asked, radius)
+        offered = np.divide(room, np.maximum(demand, 1), out=room)
         demand *= offered
-        np.subtract(demand[0], demand[1], out=out)
+        gain = demand[0] - demand[1]
         asked *= self._around(offered, radius)
-        out -= asked[0]
-        out += asked[1]
-        return np.divide(out, self._divisor, out=out)
+        return (gain - asked[0] + asked[1]) / self._divisor
 
     def _around(self, values: Floats, radius: int) -> Floats:
-        """The sum within the radius: in the third array of work if that is odd, and else in the fourth."""
-        self._total(values, self._work[2])
-        return spread(self._total, self._work[2], self._work[3], radius - 1)
+        """The sum within the radius, which holds until the next call."""
+        self._total(values, self._sums)
+        return spread(self._total, self._sums, self._spare, radius - 1)

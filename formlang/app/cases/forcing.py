@@ -279,8 +279,9 @@ class Forcing:
 
     def _check_sign(self, total: Any, key: str, times: list[float]) -> None:
         """The parts of a sum of series may be negative. It is linear between their records."""
-        series = [source for source in sources_of(total) if isinstance(source, Constant)]
-        if not series or len(series) < len(sources_of(total)):
+        sources = sources_of(total)
+        series = [source for source in sources if isinstance(source, Constant)]
+        if not series or len(series) < len(sources):
             return
         now = float(self.time)
         for t in np.unique(np.clip(times, self.case.start, self.case.end)):
